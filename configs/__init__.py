@@ -1,0 +1,1 @@
+"""Example cases and experiments."""

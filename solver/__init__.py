@@ -1,0 +1,1 @@
+"""Plans berths and cranes. No sockets, no files."""

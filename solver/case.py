@@ -1,0 +1,99 @@
+"""The case: a port, its calls and what will happen to them."""
+
+import math
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_validator
+
+from berthwise.solver import limits
+from berthwise.solver.events import AddCall, Breakdown, Cancel, Closing, Delay, Event, Workload
+from berthwise.solver.parts import Call, Connection, Costs, Grid, Negotiation, Partner, Terminal, Uncertainty
+from berthwise.solver.schema import Name, Record, case_start, to_timestamp
+from berthwise.solver.validation import faults
+
+
+class Case(Record):
+    """Everything that a planner is told. Build one with `berthwise.load_case`."""
+
+    format: Literal[1] = 1
+    name: Name | None = None
+    start: Annotated[datetime | None, BeforeValidator(to_timestamp)] = None
+    grid: Grid = Grid()
+    costs: Costs = Costs(turnaround=1)
+    terminals: Annotated[tuple[Terminal, ...], Field(min_length=1, max_length=limits.TERMINALS)]
+    partners: Annotated[tuple[Partner, ...], Field(max_length=limits.TERMINALS)] = ()
+    calls: Annotated[tuple[Call, ...], Field(max_length=limits.CALLS)]
+    connections: Annotated[tuple[Connection, ...], Field(max_length=limits.CONNECTIONS)] = ()
+    events: Annotated[tuple[Event, ...], Field(max_length=limits.EVENTS)] = ()
+    uncertainty: Uncertainty | None = None
+    negotiation: Negotiation = Negotiation()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _validate(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        try:
+            start = to_timestamp(data.get("start")) if isinstance(data, dict) else None
+        except ValueError as error:
+            raise ValueError(f"start: {error}") from None
+        token = case_start.set(start)
+        try:
+            case = handler(data)
+        finally:
+            case_start.reset(token)
+        if found := faults(case):
+            raise ValueError("\n".join(found))
+        return case
+
+
+def noticed(case: Case, event: Event) -> float:
+    """When the agents act on an event: at the first grid time at which it is known."""
+    return math.ceil(event.known / case.grid.hours - 1e-9) * case.grid.hours
+
+
+def struck_terminal(case: Case, event: Breakdown | Closing) -> str:
+    if event.terminal is None and isinstance(event, Breakdown):
+        return next(t.id for t in case.terminals if any(crane.id == event.crane for crane in t.cranes))
+    return event.terminal or case.terminals[0].id
+
+
+def in_hindsight(case: Case, events: Iterable[Event] | None = None) -> Case:
+    """The case as it stands once `events` (by default all of its own) have happened."""
+    if not case.events:
+        return case
+    calls = {call.id: call for call in case.calls}
+    terminals = {terminal.id: terminal for terminal in case.terminals}
+    for event in sorted(case.events if events is None else events, key=lambda event: event.known):
+        match event:
+            case Delay() | Workload():
+                calls[event.call] = event.applied(calls[event.call])
+            case AddCall():
+                calls[event.call.id] = event.call
+            case Cancel():
+                del calls[event.call]
+            case Breakdown() | Closing():
+                name = struck_terminal(case, event)
+                terminals[name] = event.applied(terminals[name], noticed(case, event))
+    return case.but(
+        terminals=tuple(terminals.values()),
+        calls=tuple(calls.values()),
+        connections=tuple(c for c in case.connections if c.source in calls and c.target in calls),
+        events=(),
+    )
+
+
+def home(case: Case, call: Call) -> str:
+    return call.terminal or case.terminals[0].id
+
+
+def rates(case: Case, call: Call) -> dict[str, float]:
+    """The call's rate for each term that it or the case names."""
+    return case.costs.named() | call.costs.named()
+
+
+def when(case: Case, hours: float) -> str:
+    """A time as the case's author would write it."""
+    if case.start is None:
+        return f"hour {hours:g}"
+    return f"{case.start + timedelta(seconds=round(hours * 3600)):%a %d %b %H:%M}"

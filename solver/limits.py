@@ -1,0 +1,13 @@
+"""The largest inputs that berthwise accepts. docs/formats.md lists them for users."""
+
+FILE_BYTES = 20_000_000
+CALLS = 5_000
+TERMINALS = 50
+CRANES = 100  # at one terminal
+CLOSURES = 1_000  # at one terminal
+EVENTS = 10_000
+CONNECTIONS = 20_000
+PERIODS = 50_000  # from the case's start to the last arrival or closure
+STAY_PERIODS = 5_000  # one stay at its slowest
+POSITIONS = 20_000  # along one quay
+NUMBER = 1e9
