@@ -140,7 +140,7 @@ def _transfers(case: Case, plan: Plan) -> Iterator[Violation]:
                 yield Violation(1, (name,), f"{name} is served by {host}, but has no `transfer` rate")
             if host in call.refuses:
                 yield Violation(1, (name,), f"{name} is served by {host}, which it refuses")
-            if host in partners and call.pin.to_dict():
+            if host in partners and call.pin:
                 yield Violation(1, (name,), f"{name} is pinned, but is sent to {host}")
     for host, names in guests.items():
         if (most := (terminals | partners)[host]) is not None and len(names) > most:
@@ -176,7 +176,7 @@ def _limits(case: Case, stay: _Stay) -> Iterator[Violation]:
 
 def _pin(case: Case, stay: _Stay) -> Iterator[Violation]:
     pin, berthing = stay.call.pin, stay.berthing
-    if pin.to_dict() and berthing.terminal != (terminal := pin.terminal or home(case, stay.call)):
+    if pin and berthing.terminal != (terminal := pin.terminal or home(case, stay.call)):
         yield stay.breaks(1, f"is pinned to {terminal}, but berths at {berthing.terminal}")
     if pin.position is not None and abs(berthing.position - pin.position) > EPS:
         yield stay.breaks(1, f"is pinned at {pin.position:g} m, but lies at {berthing.position:g} m")

@@ -105,6 +105,9 @@ class Pin(Record):
     position: Amount | None = None
     start: Time | None = None
 
+    def __bool__(self) -> bool:
+        return (self.terminal, self.position, self.start) != (None, None, None)
+
 
 class Call(Record):
     id: Name

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from berthwise.solver.schema import Amount, Name, Number, Record, Signed
+from berthwise.solver.schema import Amount, Name, Number, Record, Signed, whole_numbers
 
 
 class Berthing(Record):
@@ -61,6 +61,17 @@ class Settlement(Record):
     gain: Number
 
 
+class Shares(Record):
+    """Each terminal's gain, beside two fair divisions of the same total."""
+
+    gains: dict[str, Number]
+    shapley: dict[str, Number]
+    nucleolus: dict[str, Number]
+    in_core: bool
+    blocking: tuple[str, ...]  # the coalition that would gain most by leaving; empty in the core
+    shortfall: Number  # how much more it would gain
+
+
 class Outcome(Record):
     """What the negotiations of a run came to."""
 
@@ -71,6 +82,7 @@ class Outcome(Record):
     mechanism: str | None = None
     rounds: int = 0
     messages: int = 0
+    shares: Shares | None = None
 
 
 class Plan(Record):
@@ -91,4 +103,7 @@ class Plan(Record):
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         unused = {key for key in ("outsourced", "carried_out", "negotiation") if not getattr(self, key)}
-        return self.model_dump(mode="json", exclude=unused)
+        document = self.model_dump(mode="json", exclude=unused)
+        if self.negotiation and not self.negotiation.shares:
+            del document["negotiation"]["shares"]
+        return whole_numbers(document)  # type: ignore[no-any-return]

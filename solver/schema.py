@@ -7,15 +7,7 @@ from contextvars import ContextVar
 from datetime import date, datetime, time
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from berthwise.solver import limits
 from berthwise.solver.errors import InputError
@@ -91,6 +83,15 @@ Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 Stretch = Annotated[tuple[Amount, Amount], AfterValidator(_ascending)]
 
 
+def whole_numbers(value: Any) -> Any:
+    """A document in which 5.0 is written 5."""
+    if isinstance(value, dict):
+        return {key: whole_numbers(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [whole_numbers(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 class Record(BaseModel):
     """A frozen part of a document that refuses keys it does not know."""
 
@@ -112,7 +113,8 @@ class Record(BaseModel):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, as it was given: defaults are not spelled out."""
-        return self.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
+        document = self.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
+        return whole_numbers(document)  # type: ignore[no-any-return]
 
 
 RecordT = TypeVar("RecordT", bound=BaseModel)

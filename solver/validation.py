@@ -21,9 +21,7 @@ EPS = 1e-9
 def faults(case: Case) -> list[str]:
     """Each fault as `place: what is wrong. Remedy.` Later checks rely on the earlier ones."""
     calls = [(f"calls[{i}] ({call.id})", call) for i, call in enumerate(case.calls)]
-    calls += [
-        (f"events[{i}].call ({e.call.id})", e.call) for i, e in enumerate(case.events) if isinstance(e, AddCall)
-    ]
+    calls += [(f"events[{i}].call ({e.call.id})", e.call) for i, e in enumerate(case.events) if isinstance(e, AddCall)]
     return (
         [*_duplicates(case, calls), *_references(case, calls)]
         or [*_terminals(case), *_events(case)]
@@ -191,7 +189,7 @@ def _berth(case: Case, place: str, call: Call) -> Iterator[str]:
         return
     movable = call.costs.transfer is not None or case.costs.transfer is not None
     hosts = [t for t in case.terminals if t is home or (movable and t.id not in call.refuses)]
-    if call.pin.to_dict():
+    if call.pin:
         hosts = [t for t in hosts if t.id == (call.pin.terminal or home.id)]
     if not hosts:
         yield f"{place}.pin: {call.pin.terminal!r} cannot take it. Give it a `transfer` rate, or change the pin."

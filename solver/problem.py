@@ -1,0 +1,249 @@
+"""A case on the grid: the one form that the search and CP-SAT both solve.
+
+Times are periods and positions are cells of the grid. Calls and maintenance are both jobs.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+from berthwise.solver.plan import Berthing, Plan, Service
+
+NEVER = 1 << 30
+#: Half the checker's tolerance, so that sums taken in another order pass too.
+WORK_TOLERANCE = 5e-7
+
+
+class Kind(IntEnum):
+    """How a job holds cranes."""
+
+    VARIABLE = 0
+    FIXED_SIZE = 1
+    FIXED_CRANES = 2
+    PARKED = 3
+    OUTSIDE = 4
+
+
+class Block(NamedTuple):
+    """A job may not lie at positions `first` to `last` during periods [start, end)."""
+
+    first: int
+    last: int
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Quay:
+    """A terminal, or an outside partner, which has no cranes."""
+
+    id: str
+    max_guests: int
+    cranes: tuple[str, ...] = ()
+    rates: tuple[float, ...] = ()
+    outages: tuple[tuple[int, int, int], ...] = ()  # crane, start, end
+    interchangeable: bool = True  # the cranes have one rate and reach everywhere
+
+    def working(self, period: int) -> list[int]:
+        broken = {crane for crane, start, end in self.outages if start <= period < end}
+        return [crane for crane in range(len(self.cranes)) if crane not in broken]
+
+
+@dataclass(frozen=True)
+class Option:
+    """One quay at which a job may be served."""
+
+    quay: int
+    kind: Kind
+    guest: bool = False
+    fixed: float = 0.0  # cost that no decision at this quay changes
+    first: int = 0  # positions
+    last: int = 0
+    hold: int = 0  # periods of clearance
+    blocks: tuple[Block, ...] = ()
+    covers: tuple[tuple[int, int], ...] = ()  # for each crane, the positions it reaches; empty if all reach all
+    min_size: int = 0
+    max_size: int = 0
+    yields: tuple[float, ...] = ()  # work in a period, by gang size
+    rated: bool = False  # whether `yields` is still to be multiplied by the gang's summed rates
+    work: float = 0.0  # still to do, at the preferred position
+    extra_work: float = 0.0  # for each cell away from it
+    preferred: float = 0.0
+    position_rate: float = 0.0
+    anchor: float = 0.0  # the baseline's position
+    anchor_rate: float = 0.0
+    shortest: int = 0  # bounds on the stay; `longest` leaves out pauses
+    longest: int = 0
+    least_crane_cost: float = 0.0
+
+    def need(self, position: float) -> float:
+        return self.work + self.extra_work * abs(position - self.preferred) - WORK_TOLERANCE
+
+    def position_cost(self, position: int) -> float:
+        return self.position_rate * abs(position - self.preferred) + self.anchor_rate * abs(position - self.anchor)
+
+    @cached_property
+    def least_position_cost(self) -> float:
+        near = (step(target) for target in (self.preferred, self.anchor) for step in (math.floor, math.ceil))
+        return min(self.position_cost(min(max(x, self.first), self.last)) for x in near)
+
+
+class Tariff(NamedTuple):
+    """A job's costs of time. Rates are per period."""
+
+    eta: float = 0.0
+    due: float = NEVER
+    deadline: float = NEVER
+    planned_end: float = NEVER
+    turnaround: float = 0.0
+    waiting: float = 0.0
+    early: float = 0.0
+    late: float = 0.0
+    missed_deadline: float = 0.0
+    shift_end: float = 0.0
+    crane_period: float = 0.0
+
+
+def time_cost(tariff: Tariff, start: int, end: int) -> float:
+    """Also compiled into the search, where `tariff` is a record with the same fields."""
+    return (
+        tariff.waiting * max(0.0, start - tariff.eta)
+        + tariff.early * max(0.0, tariff.eta - start)
+        + tariff.turnaround * (end - tariff.eta)
+        + tariff.late * max(0.0, end - tariff.due)
+        + tariff.shift_end * max(0.0, end - tariff.planned_end)
+        + (tariff.missed_deadline if end > tariff.deadline else 0.0)
+    )
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str  # of the call, or of the crane
+    length: int
+    earliest: int
+    last_start: int
+    last_end: int
+    options: tuple[Option, ...]
+    tariff: Tariff = field(default_factory=Tariff)
+    crane: int = -1  # which crane this is the maintenance of
+    hours: float = 0.0  # of maintenance
+    begun: Berthing | Service | None = None  # what is already done of it
+
+    @property
+    def is_call(self) -> bool:
+        return self.crane < 0
+
+    @property
+    def arrival(self) -> int:
+        """From this start on, no cost of the job's own falls with time."""
+        return max(self.earliest, min(math.ceil(self.tariff.eta), self.last_start))
+
+    def least_at(self, option: Option) -> float:
+        """A lower bound on the job's cost at one quay."""
+        if option.kind == Kind.OUTSIDE:
+            return option.fixed
+        starts = range(self.earliest, self.arrival + 1)
+        timing = min(time_cost(self.tariff, start, start + option.shortest) for start in starts)
+        return option.fixed + option.least_position_cost + option.least_crane_cost + timing
+
+    @cached_property
+    def least(self) -> float:
+        return min(map(self.least_at, self.options), default=0.0)
+
+
+class Link(NamedTuple):
+    """A connection: `cost` is paid unless the source's end + `lag` <= the target's start.
+
+    An end that is no job of the problem is -1, and its time is `time`.
+    """
+
+    source: int
+    target: int
+    lag: float
+    cost: float
+    time: float = 0.0
+
+
+class Stay(NamedTuple):
+    """A job as placed. `gangs` holds the cranes' places on the rail, for each period."""
+
+    option: int
+    position: int = 0
+    start: int = 0
+    gangs: tuple[tuple[int, ...], ...] = ()
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.gangs)
+
+
+Solution = Sequence[Stay | None]
+#: Start and end, as far as known, of connected calls that another terminal serves.
+Elsewhere = Mapping[str, tuple[float | None, float | None]]
+
+
+@dataclass(frozen=True)
+class Situation:
+    """Where planning starts from. Of `plan`, what began before `now` is fact, and the rest is a warm start."""
+
+    now: float = 0.0
+    plan: Plan = field(default_factory=lambda: Plan(berthings=()))
+    baseline: Plan | None = None
+    #: Vessels alongside that are let off closures, `latest` and their gang's rules, and since when.
+    excused: Mapping[str, float] = field(default_factory=dict)
+    elsewhere: Elsewhere = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Problem:
+    hours: float
+    metres: float
+    quays: tuple[Quay, ...]
+    jobs: tuple[Job, ...]  # by earliest start
+    links: tuple[Link, ...]
+    past: Plan  # what is over and done with
+    spent: float  # on its calls
+    missed: float = 0.0  # on its connections
+
+    @property
+    def constant(self) -> float:
+        return self.spent + self.missed
+
+    @cached_property
+    def calm(self) -> int:
+        """The period from which nothing arrives, closes, breaks or falls due to start."""
+        times = [job.arrival for job in self.jobs]
+        times += [job.last_start + job.options[0].longest for job in self.jobs if job.options and not job.is_call]
+        times += [b.end for job in self.jobs for option in job.options for b in option.blocks if b.end < NEVER]
+        times += [end for quay in self.quays for _, _, end in quay.outages]
+        times += [math.ceil(link.time + link.lag) for link in self.links if link.source < 0]
+        return max(times, default=0)
+
+    def horizon(self, jobs: Sequence[int]) -> int:
+        """Some cheapest plan of these jobs ends by then: past `calm`, idle periods can be cut out for free."""
+        lag = math.ceil(max((link.lag for link in self.links), default=0))
+        spans = (max((o.longest + o.hold for o in self.jobs[j].options), default=0) for j in jobs)
+        return self.calm + sum(span + lag + 1 for span in spans)
+
+    def cost(self, index: int, stay: Stay) -> float:
+        """One job's cost, connections aside."""
+        job = self.jobs[index]
+        option = job.options[stay.option]
+        if option.kind == Kind.OUTSIDE:
+            return option.fixed
+        cranes = job.tariff.crane_period * sum(map(len, stay.gangs))
+        return option.fixed + option.position_cost(stay.position) + cranes + time_cost(job.tariff, stay.start, stay.end)
+
+    def total(self, stays: Mapping[int, Stay]) -> float:
+        """The cost of some jobs, with the connections that depend on them alone."""
+        cost = math.fsum(self.cost(index, stay) for index, stay in stays.items())
+        berthed = {index for index, stay in stays.items() if stay.gangs} | {-1}
+        for link in self.links:
+            if link.source in berthed and link.target in berthed:
+                end = link.time if link.source < 0 else stays[link.source].end
+                start = link.time if link.target < 0 else stays[link.target].start
+                cost += link.cost if end + link.lag > start + 1e-9 else 0.0
+        return cost

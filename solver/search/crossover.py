@@ -1,0 +1,38 @@
+"""Recombine two plans. Where they differ in parts that do not touch, each part is taken from the cheaper."""
+
+import numpy as np
+
+from berthwise.solver.graphs import components
+from berthwise.solver.search.engine import Engine, Snapshot
+
+
+def recombine(engine: Engine, a: Snapshot, b: Snapshot) -> Snapshot:
+    """A plan that costs no more than either."""
+    base, donor = (a, b) if a.cost <= b.cost else (b, a)
+    engine.load(base)
+    gain = base.stays["cost"] - donor.stays["cost"]
+    for part in _parts(engine, base, donor):
+        if gain[part].sum() > 1e-9 * engine.unit:
+            engine.graft(part, donor)
+    return engine.best()
+
+
+def _parts(engine: Engine, a: Snapshot, b: Snapshot) -> list[list[int]]:
+    differing = np.flatnonzero(a.stays != b.stays).tolist()
+    options = engine.port.options
+    stays = sorted(
+        (int(options["quay"][option]), start, end + int(options["hold"][option]), j)
+        for plan in (a, b)
+        for j, (_, option, _, start, end) in zip(differing, plan.stays[differing].tolist(), strict=True)
+        if option >= 0
+    )
+    pairs = [(link.source, link.target) for link in engine.problem.links]
+    last_quay, until, last = -1, 0, -1
+    for quay, start, end, j in stays:
+        if quay == last_quay and start < until:
+            pairs.append((last, j))
+            until = max(until, end)
+        else:
+            last_quay, until = quay, end
+        last = j
+    return components(differing, pairs)

@@ -1,0 +1,163 @@
+"""One thread's search over one problem."""
+
+import contextlib
+import math
+import random
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from berthwise.solver.budget import Budget
+from berthwise.solver.problem import Kind, Link, Option, Problem, Solution, Stay
+from berthwise.solver.search import loops, tables
+from berthwise.solver.search.tables import BEST, FOCUS, NOW, SKIPPED, Array
+
+
+class Snapshot(NamedTuple):
+    """A plan in the search's own form. Any engine of the same problem can load it."""
+
+    cost: float  # with the price of each job that is left out
+    stays: Array
+    gangs: Array
+
+
+class Engine:
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self.problem = problem
+        self.port = tables.build(problem, seed)
+        self.random = random.Random(seed)
+        self.quays_in_play = max(
+            1, len({o.quay for job in problem.jobs for o in job.options if o.kind != Kind.OUTSIDE})
+        )
+        self._moves, self._seconds = 500, 0.01
+        self.unit = float(self.port.tally["unit"][0])
+        self.penalty = tables.penalty(problem, int(self.port.tally["horizon"][0]))
+        # What has begun is the last thing to give up, and a call the first, as it might go elsewhere.
+        self._skip = [self.penalty * (1000 if job.begun else 1 if job.is_call else 30) for job in problem.jobs]
+        self.port.jobs["skip"] = self._skip
+        self.port.tally["best"] = math.inf
+        self._order = np.array(sorted(range(len(problem.jobs)), key=self._urgency), np.int64)
+        self.focus(self._order)
+
+    def _urgency(self, j: int) -> tuple[bool, bool, float]:
+        job = self.problem.jobs[j]
+        return job.earliest != job.last_start, job.is_call, job.tariff.eta
+
+    def empty(self) -> Snapshot:
+        stays = np.zeros_like(self.port.stays[NOW])
+        stays["option"] = SKIPPED
+        return Snapshot(math.inf, stays, np.zeros_like(self.port.gangs[NOW]))
+
+    def best(self) -> Snapshot:
+        return Snapshot(float(self.port.tally["best"][0]), self.port.stays[BEST].copy(), self.port.gangs[BEST].copy())
+
+    def current(self) -> Snapshot:
+        return Snapshot(float(self.port.tally["cost"][0]), self.port.stays[NOW].copy(), self.port.gangs[NOW].copy())
+
+    @property
+    def best_cost(self) -> float:
+        return float(self.port.tally["best"][0])
+
+    def load(self, snapshot: Snapshot, first_fit: bool = False) -> None:
+        """Keep what is valid of a plan, and insert the other jobs greedily."""
+        order = self._order[self.port.jobs["active"][self._order] > 0]
+        loops.load(self.port, snapshot.stays, snapshot.gangs, order, first_fit)
+
+    def focus(self, jobs: Sequence[int] | Array) -> None:
+        """Make moves only around these jobs."""
+        rows = self.port.jobs[jobs]
+        jobs = np.asarray(jobs)[(rows["options"] < rows["stop_option"]) & (rows["active"] > 0)]
+        self.port.lists[FOCUS, : len(jobs)] = jobs
+        self.port.tally["focus"] = len(jobs)
+
+    def restrict(self, absent: Iterable[int], prices: dict[int, float], links: Sequence[Link]) -> None:
+        """Plan without some jobs, and let others be left out at a price. Takes effect with the next `load`."""
+        loops.load(self.port, self.port.stays[BEST], self.port.gangs[BEST], self._order[:0], False)
+        self.port.jobs["active"], self.port.jobs["skip"] = 1, self._skip
+        self.port.jobs["active"][list(absent)] = 0
+        self.port.jobs["skip"][list(prices)] = list(prices.values())
+        self.port = self.port._replace(links=tables.link_table(self.port.jobs, links))
+
+    @contextlib.contextmanager
+    def weighting(self, j: int, factor: float) -> Iterator[None]:
+        """For the plans loaded meanwhile, multiply what one job's time costs."""
+        jobs, true = self.port.jobs, self.port.jobs[j].copy()
+        for rate in ("turnaround", "waiting", "late", "missed_deadline", "shift_end"):
+            jobs[rate][j] *= factor
+        jobs["least"][j] = min(0.0, jobs["least"][j] * factor)
+        try:
+            yield
+        finally:
+            jobs[j] = true
+
+    def anneal(self, moves: int, hot: float, cold: float) -> None:
+        began = time.monotonic()
+        loops.anneal(self.port, moves, hot, cold)
+        self._moves, self._seconds = self._moves + moves, self._seconds + time.monotonic() - began
+
+    def moves_within(self, budget: Budget) -> float:
+        """At the pace so far. With a budget of work the clock has no say, so that runs repeat."""
+        return budget.work if budget.work < math.inf else budget.seconds * self._moves / self._seconds
+
+    def graft(self, jobs: Sequence[int], donor: Snapshot) -> bool:
+        return loops.graft(self.port, np.array(jobs, np.int64), donor.stays, donor.gangs)
+
+    def encode(self, solution: Solution) -> Snapshot:
+        snapshot = self.empty()
+        for j, (job, stay) in enumerate(zip(self.problem.jobs, solution, strict=True)):
+            row = self.port.jobs[j]
+            if stay is not None and len(stay.gangs) <= row["room"]:
+                option = job.options[stay.option]
+                snapshot.stays[j] = (0.0, row["options"] + stay.option, stay.position, stay.start, stay.end)
+                known = {gang: self._encode_gang(option, stay.position, gang) for gang in set(stay.gangs)}
+                snapshot.gangs[row["gangs"] : row["gangs"] + len(stay.gangs)] = [known[gang] for gang in stay.gangs]
+        return snapshot
+
+    def _encode_gang(
+        self, option: Option, position: int, gang: tuple[int, ...]
+    ) -> tuple[float, int, int, int, int, int]:
+        quay = self.problem.quays[option.quay]
+        low, high = 0, len(quay.cranes)
+        if gang and option.kind == Kind.PARKED:
+            low, high = gang[0], gang[0] + 1
+        elif gang and option.covers:
+            short = [k for k, (first, last) in enumerate(option.covers) if not first <= position <= last]
+            low = max((k + 1 for k in short if k < gang[0]), default=low)
+            high = low if set(short) & set(gang) else min((k for k in short if k > gang[0]), default=high)
+        return sum(quay.rates[k] for k in gang) if option.rated else 0.0, len(gang), low, high, 0, 0
+
+    def decode(self, snapshot: Snapshot) -> Solution:
+        """Load a plan and name its cranes."""
+        self.load(snapshot)
+        port = self.port
+        stays, jobs = port.stays[NOW], port.jobs
+        berthed = np.flatnonzero((stays["option"] >= 0) & (stays["end"] > 0))
+        ideals = np.zeros(len(jobs))
+        for j in berthed.tolist():
+            option = port.options[stays["option"][j]]
+            spare = port.quays["cranes"][option["quay"]] - port.gangs[NOW]["size"][jobs["gangs"][j]]
+            ideals[j] = self._ideal_crane(j, spare)
+        port.cells["named"] = 0
+        loops.name_cranes(port, berthed[np.argsort(stays["position"][berthed], kind="stable")], ideals)
+        return [self._stay(j) if stays["option"][j] >= 0 else None for j in range(len(jobs))]
+
+    def _ideal_crane(self, j: int, spare: int) -> float:
+        """The crane that a vessel alongside already has, or else the one that would stand by its left end."""
+        job, stay = self.problem.jobs[j], self.port.stays[NOW][j]
+        option = job.options[stay["option"] - self.port.jobs["options"][j]]
+        cranes = self.problem.quays[option.quay].cranes
+        if held := getattr(job.begun, "cranes", [()])[-1]:
+            return min(map(cranes.index, held))
+        return spare * stay["position"] / max(1, option.last)
+
+    def _stay(self, j: int) -> Stay:
+        _, taken, position, start, end = self.port.stays[NOW][j].item()
+        index, at = taken - int(self.port.jobs["options"][j]), self.port.jobs["gangs"][j]
+        option = self.problem.jobs[j].options[index]
+        quay, gangs = self.problem.quays[option.quay], []
+        for t, (_, size, _, _, first, stop) in enumerate(self.port.gangs[NOW, at : at + end - start].tolist(), start):
+            gang = range(first, stop) if size else range(0)
+            gangs.append(tuple(gang) if len(gang) == size else tuple(k for k in quay.working(t) if k in gang))
+        return Stay(index, position, start, tuple(gangs))

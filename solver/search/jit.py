@@ -1,0 +1,76 @@
+"""How the kernels are compiled and cached."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _cache_folder() -> Path:
+    # Numba notices a change only in the file of the cached function, not in those of the functions
+    # that it calls. A folder for each version of all the sources closes that gap.
+    here = Path(__file__).parent
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in (*sorted(here.glob("*.py")), here.parent / "problem.py"):
+        if source.name not in ("anneal.py", "crossover.py", "engine.py", "warmup.py"):  # these hold no kernels
+            digest.update(source.read_bytes())
+    root = os.environ.get("BERTHWISE_CACHE") or platformdirs.user_cache_dir("berthwise")
+    folder = Path(root) / digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        # Child processes inherit the variable, so that they share this compilation.
+        os.environ["BERTHWISE_CACHE"] = tempfile.mkdtemp(prefix="berthwise-")
+        return _cache_folder()
+    return folder
+
+
+CACHE = _cache_folder()
+
+# No kernel allocates, so reference counting (`_nrt`) is off. With it, every call that is handed
+# the tables pays two atomic operations for each of them.
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def entry(function: F) -> F:
+    """A kernel that Python calls."""
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE)
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def _inner(function: F, forceinline: bool) -> F:
+    compiled = numba.njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
+    # Left alone, Numba compiles a function once more for each constant that it is called with.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, named: template(tuple(map(numba.types.unliteral, args)), named)
+    return cast(F, compiled)
+
+
+def kernel(function: F) -> F:
+    """A kernel that only other kernels call."""
+    return _inner(function, forceinline=False)
+
+
+def inline(function: F) -> F:
+    """A kernel so small that calling it would cost more than running it."""
+    return _inner(function, forceinline=True)
+
+
+def spliced(function: F) -> F:
+    """A kernel with one caller, into whose source it is spliced.
+
+    Numba compiles everything that a function calls once more for that function. Splicing the upper
+    layers keeps the whole insertion code from being compiled a dozen times.
+    """
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))

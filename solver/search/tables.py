@@ -1,0 +1,255 @@
+"""The arrays on which the kernels work, and how a Problem fills them."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from berthwise.solver.problem import NEVER, Job, Kind, Link, Option, Problem, Quay, Tariff, time_cost
+
+Array = NDArray[Any]
+Row = Any  # one record of an array
+
+#: Values of `stays.option` for a job that is not placed.
+SKIPPED, LIFTED = -1, -2
+VARIABLE, FIXED_SIZE, FIXED_CRANES, PARKED, OUTSIDE = (int(kind) for kind in Kind)
+ANY = -1
+
+
+def _record(integers: str, floats: str = "", width: str = "i8") -> np.dtype[np.void]:
+    return np.dtype([(n, "f8") for n in floats.split()] + [(n, width) for n in integers.split()], align=True)
+
+
+JOB = _record(
+    "length earliest last_start last_end arrival crane room gangs options stop_option links stop_link active",
+    " ".join(Tariff._fields) + " least skip",
+)
+OPTION = _record(
+    "quay kind guest first last hold min_size max_size rated shortest longest blocks stop_block covers yields",
+    "fixed work extra_work preferred position_rate anchor anchor_rate least_crane_cost least_position_cost",
+)
+#: `railed`: which cranes a vessel gets matters, not only how many.
+QUAY = _record("cells cranes max_guests guests railed outages busy_until")
+#: One period at one quay. `opens` counts the reasons why a start may work now that did not a period ago.
+CELL = _record("jobs free parked opens arrivals rail named", width="i2")
+#: A rail with some cranes broken, seen from one end. Entry k holds how many of the first k cranes work,
+#: where the k-th working crane is, and the summed rates of the first k working cranes.
+RAIL = _record("rank crane", "rates")
+BLOCK = _record("first last start end")
+LINK = _record("other outgoing", "lag cost time")
+STAY = _record("option position start end", "cost")
+#: A gang is a size, a least summed rate, and the cranes [low, high) that it may be drawn from.
+#: Which cranes they are stays open, so neighbours move along the rail for free. `first` names them at the end.
+GANG = _record("size low high first stop", "rate", width="i2")
+#: `option`, `position` and `start` are where a move sends the job, unless they are ANY.
+MARK = _record("touched dirty left_version left right_version right option position start", "reserved")
+#: What makes one insertion differ from the greedy one.
+TASTE = _record("option position start cap extra first_fit", "noise crane_price level lean crowd")
+CHOICE = _record("option position start end", "cost score ceiling")
+TALLY = _record("horizon version move touched dirty obstacles focus", "cost best unit")
+
+
+class Port(NamedTuple):
+    """A problem, a plan under construction, and scratch space."""
+
+    jobs: Array
+    options: Array
+    blocks: Array
+    covers: Array
+    yields: Array
+    links: Array
+    rails: Array
+    quays: Array
+    cells: Array
+    slots: Array  # the jobs in each cell, from left to right
+    stays: Array  # rows: the current plan, the plan before this move, the best plan
+    gangs: Array  # the same rows, then the gangs on trial and the best of those
+    marks: Array
+    lists: Array  # rows of job numbers
+    keys: Array  # sort keys
+    obstacles: Array
+    taste: Array
+    choice: Array
+    tally: Array
+    random: Array
+
+
+NOW, BEFORE, BEST, TRIAL, CHOSEN = range(5)
+TOUCHED, PENDING, NEAR, DIRTY, STACK, FOCUS = range(6)
+
+
+def build(problem: Problem, seed: int) -> Port:
+    """Tables with every job lifted."""
+    count = len(problem.jobs)
+    horizon = _horizon(problem)
+    jobs, options, blocks, covers, yields = _jobs(problem, horizon)
+    quays, cells, rails = _quays(problem, horizon)
+    berths = [(job, option) for job in problem.jobs for option in job.options if option.kind != Kind.OUTSIDE]
+    side_by_side = max((o.last + job.length for job, o in berths), default=1) // min(
+        (job.length for job, _ in berths), default=1
+    )
+    stays = np.zeros((3, count), STAY)
+    stays["option"] = LIFTED
+    tally = np.zeros(1, TALLY)
+    tally["horizon"], tally["unit"] = horizon, _unit(problem)
+    return Port(
+        jobs,
+        options,
+        blocks,
+        covers,
+        yields,
+        link_table(jobs, problem.links),
+        rails,
+        quays,
+        cells,
+        slots=np.zeros((len(cells), min(count, side_by_side) + 1), np.int32),
+        stays=stays,
+        gangs=np.zeros((5, int(jobs["room"].sum()) + 1), GANG),
+        marks=np.zeros(count, MARK),
+        lists=np.zeros((6, 3 * count + 1), np.int64),
+        keys=np.zeros(count + 1),
+        obstacles=np.zeros(count + len(blocks) + 1, BLOCK),
+        taste=np.zeros(1, TASTE),
+        choice=np.zeros(1, CHOICE),
+        tally=tally,
+        random=np.random.SeedSequence(seed).generate_state(1, np.uint64),
+    )
+
+
+def link_table(jobs: Array, links: Sequence[Link]) -> Array:
+    """Each link once for each of its jobs. Points `jobs` at their rows."""
+    rows = [(link.source, (link.lag, link.cost, link.time, link.target, 1)) for link in links if link.source >= 0]
+    rows += [(link.target, (link.lag, link.cost, link.time, link.source, 0)) for link in links if link.target >= 0]
+    rows.sort(key=lambda row: row[0])
+    bounds = np.searchsorted([job for job, _ in rows], np.arange(len(jobs) + 1))
+    jobs["links"], jobs["stop_link"] = bounds[:-1], bounds[1:]
+    return np.array([row for _, row in rows], LINK)
+
+
+def _room(problem: Problem, job: Job) -> int:
+    """The longest stay that the search will consider."""
+
+    def pauses(option: Option) -> int:
+        if option.min_size or option.kind != Kind.VARIABLE:
+            return 0
+        outages = [end - job.earliest for _, _, end in problem.quays[option.quay].outages]
+        return 2 * option.shortest + 8 + (max([0, *outages]) if job.begun else 0)
+
+    return max((option.longest + pauses(option) for option in job.options), default=0)
+
+
+def _horizon(problem: Problem) -> int:
+    """Long enough to serve the jobs one after another, within reason."""
+    queue = min(problem.horizon(range(len(problem.jobs))) - problem.calm, 20_000)
+    last = max((_room(problem, job) + o.hold for job in problem.jobs for o in job.options), default=0)
+    return problem.calm + queue + last + 1
+
+
+def _unit(problem: Problem) -> float:
+    """What a period of delay typically costs: the scale of temperatures and noise."""
+    tariffs = [job.tariff for job in problem.jobs if job.is_call]
+    delay = [t.turnaround + t.waiting + t.late + t.shift_end for t in tariffs]
+    other = [t.early + t.missed_deadline + t.crane_period for t in tariffs]
+    other += [(o.position_rate + o.anchor_rate) * job.length / 4 for job in problem.jobs for o in job.options]
+    for rates in (delay, other, [link.cost for link in problem.links]):
+        if positive := [rate for rate in rates if rate > 0]:
+            return statistics.geometric_mean(positive)
+    return 1.0
+
+
+def penalty(problem: Problem, horizon: int) -> float:
+    """The cost of leaving a job out: more than any plan that serves them all."""
+    dearest = (
+        abs(time_cost(job.tariff, horizon, horizon))
+        + job.tariff.early * job.tariff.eta
+        + max(o.fixed + o.position_cost(o.first) + o.position_cost(o.last) for o in job.options)
+        + max(job.tariff.crane_period * o.longest * o.max_size for o in job.options)
+        for job in problem.jobs
+        if job.options
+    )
+    return 1000 * _unit(problem) + 2 * (sum(dearest) + sum(link.cost for link in problem.links))
+
+
+def _table(rows: list[dict[str, Any]], kind: np.dtype[np.void]) -> Array:
+    return np.array([tuple(row.get(name, 0) for name in kind.names or ()) for row in rows], kind)
+
+
+_OPTION_FIELDS = [field.name for field in fields(Option)]
+
+
+def _jobs(problem: Problem, horizon: int) -> tuple[Array, Array, Array, Array, Array]:
+    jobs: list[dict[str, Any]] = []
+    options: list[dict[str, Any]] = []
+    blocks: list[tuple[int, ...]] = []
+    covers: list[tuple[int, int]] = []
+    yields: list[float] = []
+    gangs = 0
+    for job in problem.jobs:
+        room = _room(problem, job)
+        jobs.append(
+            job.tariff._asdict()
+            | {"length": job.length, "earliest": job.earliest, "arrival": job.arrival, "crane": job.crane}
+            | {"last_start": job.last_start, "last_end": job.last_end, "room": room, "gangs": gangs}
+            | {"options": len(options), "stop_option": len(options) + len(job.options)}
+            | {"least": job.least, "active": 1}
+        )
+        gangs += room
+        for option in job.options:
+            options.append(
+                {name: getattr(option, name) for name in _OPTION_FIELDS}
+                | {"blocks": len(blocks), "stop_block": len(blocks) + len(option.blocks), "yields": len(yields)}
+                | {"covers": len(covers) if option.covers else -1}
+                | {"least_position_cost": option.least_position_cost}
+            )
+            blocks += map(tuple, sorted(option.blocks, key=lambda block: block.start))
+            covers += option.covers
+            yields += option.yields
+    return (
+        _table(jobs, JOB),
+        _table(options, OPTION),
+        np.array(blocks, BLOCK),
+        np.array(covers, np.int64).reshape(-1, 2),
+        np.array(yields, np.float64),
+    )
+
+
+def _quays(problem: Problem, horizon: int) -> tuple[Array, Array, Array]:
+    quays = np.zeros(len(problem.quays), QUAY)
+    cells = np.zeros(horizon * sum(bool(quay.cranes) for quay in problem.quays), CELL)
+    widest = max(len(quay.cranes) for quay in problem.quays)
+    rails: list[Array] = []
+    for index, (quay, row) in enumerate(zip(problem.quays, quays, strict=True)):
+        row["max_guests"], row["cranes"], row["cells"] = quay.max_guests, len(quay.cranes), index * horizon
+        row["railed"], row["outages"], row["busy_until"] = (not quay.interchangeable, bool(quay.outages), problem.calm)
+        own = cells[index * horizon : (index + 1) * horizon]
+        changes = sorted({0, *(time for _, start, end in quay.outages for time in (start, end))})
+        known: dict[tuple[int, ...], int] = {}
+        for start, end in zip(changes, [*changes[1:], horizon], strict=True) if quay.cranes else ():
+            working = tuple(quay.working(start))
+            if working not in known:
+                known[working] = len(rails)
+                rails.append(_rail(quay, working, widest))
+            own["rail"][start:end], own["free"][start:end], own["opens"][start] = (known[working], len(working), 1)
+    for job in problem.jobs:
+        for option in job.options:
+            quays["railed"][option.quay] |= option.kind == Kind.FIXED_CRANES
+            for block in option.blocks:
+                if block.end < NEVER:
+                    cells["opens"][option.quay * horizon + block.end] = 1
+    return quays, cells, np.array(rails, RAIL)
+
+
+def _rail(quay: Quay, working: Sequence[int], widest: int) -> Array:
+    rail, count = np.zeros((2, widest + 1), RAIL), len(quay.cranes)
+    for side, cranes in enumerate((working, working[::-1])):
+        places = [count - 1 - k if side else k for k in cranes]
+        rail["rank"][side] = np.searchsorted(places, np.arange(widest + 1))
+        rail["crane"][side, : len(places)] = places
+        rail["rates"][side, : len(places) + 1] = [
+            math.fsum(quay.rates[k] for k in cranes[:n]) for n in range(len(places) + 1)
+        ]
+    return rail
