@@ -1,0 +1,203 @@
+"""Rules 3 to 6: gangs, their work, and their order on the rail.
+
+Equal cranes with full reach are only counted. They are named where that is not exact: in periods
+that maintenance may fall in, and always where cranes differ or stay with their vessel.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from ortools.sat.python.cp_model import CpModel, Domain, IntVar, LinearExpr
+
+from berthwise.solver.cpsat.variables import Expression, Gang, Hold, Mode, Placing
+from berthwise.solver.problem import NEVER, WORK_TOLERANCE, Kind, Quay
+
+#: Work is counted in these parts of a move. The rounding of a whole stay stays inside the checker's tolerance.
+WORK_SCALE = 10**9
+
+
+def staff(model: CpModel, placing: Placing, named: Collection[int]) -> None:
+    """Rules 3 and 5 for one job. In the `named` periods it must say which cranes it holds."""
+    option = placing.option
+    if option.kind == Kind.PARKED:
+        model.add(placing.periods == option.shortest)
+        placing.whole_stay = Hold(placing.present, placing.job.crane, placing.job.crane + 1)
+    elif option.kind == Kind.FIXED_CRANES:
+        _same_cranes(model, placing)
+    elif option.kind == Kind.FIXED_SIZE and placing.quay.interchangeable and not placing.quay.outages:
+        _same_size(model, placing, named)
+    else:
+        _gang_for_each_period(model, placing, named)
+
+
+def _add_modes(model: CpModel, placing: Placing, size: int, cranes: tuple[int, ...]) -> None:
+    """One mode for each length of stay that this gang may need, with the positions at which that is enough."""
+    option, (first, last) = placing.option, placing.reach(cranes)
+    pace = option.yields[size] * placing.rate(cranes)
+    by_periods = defaultdict(list)
+    for x in range(first, last + 1) if option.extra_work else (first,):
+        if pace or option.need(x) <= 0:
+            by_periods[max(1, math.ceil(option.need(x) / pace)) if pace else 1].append(x)
+    for periods, positions in by_periods.items():
+        if periods <= len(placing.span):
+            mode = Mode(model.new_bool_var(""), size, periods, cranes)
+            allowed = Domain.from_values(positions) if option.extra_work else Domain(first, last)
+            model.add_linear_expression_in_domain(placing.position, allowed).only_enforce_if(mode.chosen)
+            placing.modes.append(mode)
+
+
+def _one_mode(model: CpModel, placing: Placing) -> Expression:
+    """Returns the gang's size."""
+    model.add_exactly_one([mode.chosen for mode in placing.modes] + [~placing.present])
+    spare = placing.option.shortest
+    model.add(placing.periods == spare + sum((mode.periods - spare) * mode.chosen for mode in placing.modes))
+    return sum(mode.size * mode.chosen for mode in placing.modes)
+
+
+def _busy(model: CpModel, choices: Sequence[Mode | Gang]) -> IntVar:
+    busy = model.new_bool_var("")
+    model.add(busy == sum(choice.chosen for choice in choices if choice.size))
+    return busy
+
+
+def _free_hold(model: CpModel, placing: Placing, busy: IntVar, size: Expression) -> Hold:
+    first, stop = (model.new_int_var(0, len(placing.quay.cranes), "") for _ in range(2))
+    model.add(stop == first + size)
+    return Hold(busy, first, stop)
+
+
+def _named_hold(model: CpModel, choices: Sequence[Mode | Gang]) -> Hold:
+    named = [choice for choice in choices if choice.cranes]
+    first, stop = (model.new_int_var(0, max((c.cranes[-1] + 1 for c in named), default=0), "") for _ in range(2))
+    model.add(first == sum(choice.cranes[0] * choice.chosen for choice in named))
+    model.add(stop == sum((choice.cranes[-1] + 1) * choice.chosen for choice in named))
+    return Hold(_busy(model, named), first, stop)
+
+
+def _sizes(placing: Placing) -> range:
+    return range(placing.option.min_size, placing.option.max_size + 1)
+
+
+def _same_size(model: CpModel, placing: Placing, named: Collection[int]) -> None:
+    for size in _sizes(placing):
+        _add_modes(model, placing, size, ())
+    size_now = _one_mode(model, placing)
+    for t in (t for t in placing.span if t in named):
+        busy, idle = placing.alongside(model)[t], [mode.chosen for mode in placing.modes if not mode.size]
+        if idle:
+            busy, alongside = model.new_bool_var(""), busy
+            model.add_bool_or([busy, ~alongside, *idle])
+        placing.holds[t] = _free_hold(model, placing, busy, size_now)
+
+
+def _same_cranes(model: CpModel, placing: Placing) -> None:
+    quay = placing.quay
+    if quay.interchangeable and not quay.outages and not placing.option.covers:
+        for size in _sizes(placing):
+            _add_modes(model, placing, size, ())
+        placing.whole_stay = _free_hold(model, placing, _busy(model, placing.modes), _one_mode(model, placing))
+        return
+    rails = {t: quay.working(t) for t in placing.span}
+    gangs = {
+        gang
+        for rail in set(map(tuple, rails.values()))
+        for size in _sizes(placing)
+        for gang in placing.neighbours(list(rail), size)
+    }
+    for cranes in sorted(gangs):
+        _add_modes(model, placing, len(cranes), cranes)
+    _one_mode(model, placing)
+    for mode in placing.modes if quay.outages else ():
+        between = range(mode.cranes[0], mode.cranes[-1] + 1) if mode.cranes else range(0)
+        intact = {t for t, rail in rails.items() if tuple(k for k in rail if k in between) == mode.cranes}
+        starts = [t for t in intact if intact.issuperset(range(t, t + mode.periods))]
+        model.add_linear_expression_in_domain(placing.start, Domain.from_values(starts)).only_enforce_if(mode.chosen)
+    placing.whole_stay = _named_hold(model, placing.modes)
+
+
+def _gang_for_each_period(model: CpModel, placing: Placing, named: Collection[int]) -> None:
+    quay, option = placing.quay, placing.option
+    for t, alongside in placing.alongside(model).items():
+        working = quay.working(t)
+        spelled_out = not quay.interchangeable or (t in named and len(working) < len(quay.cranes))
+        placing.gangs[t] = gangs = [
+            Gang(model.new_bool_var(""), size, cranes)
+            for size in _sizes(placing)
+            for cranes in (placing.neighbours(working, size) if spelled_out and size else [()])
+        ]
+        model.add_exactly_one([gang.chosen for gang in gangs] + [~alongside])
+        for gang in gangs if option.covers else ():
+            model.add_linear_constraint(placing.position, *placing.reach(gang.cranes)).only_enforce_if(gang.chosen)
+        if spelled_out:
+            placing.holds[t] = _named_hold(model, gangs)
+        elif t in named:
+            size_now = sum(gang.size * gang.chosen for gang in gangs)
+            placing.holds[t] = _free_hold(model, placing, _busy(model, gangs), size_now)
+    every_gang = [gang for gangs in placing.gangs.values() for gang in gangs]
+    if option.kind == Kind.FIXED_SIZE:
+        size_is = {size: model.new_bool_var("") for size in _sizes(placing)}
+        model.add_exactly_one(size_is.values())
+        for gang in every_gang:
+            model.add_implication(gang.chosen, size_is[gang.size])
+    _work_is_done(model, placing, every_gang)
+
+
+def _work_is_done(model: CpModel, placing: Placing, gangs: Sequence[Gang]) -> None:
+    option, (first, last, _, _) = placing.option, placing.window
+    scale = min(WORK_SCALE, 2**52 // math.ceil(1 + max(option.need(first), option.need(last), 0)))
+    # No gang counts for more than the whole job, which keeps the sum far from overflow.
+    most = max(option.need(first), option.need(last), 0) + WORK_TOLERANCE
+    paces = [round(scale * min(most, option.yields[gang.size] * placing.rate(gang.cranes))) for gang in gangs]
+    unit = math.gcd(*paces) or 1
+    done = LinearExpr.weighted_sum([gang.chosen for gang in gangs], [pace // unit for pace in paces])
+    # Halfway between what the search asks and what the checker accepts, so rounding can offend neither.
+    needs = [math.ceil(scale * (option.need(x) - WORK_TOLERANCE / 2) / unit) for x in range(first, last + 1)]
+    model.add(done >= min(needs) * placing.present)
+    if option.extra_work:
+        need = model.new_int_var_from_domain(Domain.from_values(needs), "")
+        model.add_element(placing.position - first, needs, need)
+        model.add(done >= need).only_enforce_if(placing.present)
+
+
+def no_more_cranes_than_there_are(model: CpModel, quay: Quay, placings: Sequence[Placing]) -> None:
+    """Rule 4 by counting: all of it where cranes are only counted, and a help to the solver elsewhere."""
+    by_period: dict[int, list[Expression]] = defaultdict(list)
+    intervals, demands = [], []
+    for placing in placings:
+        for mode in placing.modes:
+            intervals.append(model.new_optional_fixed_size_interval_var(placing.start, mode.periods, mode.chosen, ""))
+            demands.append(mode.size)
+        for t, gangs in placing.gangs.items():
+            by_period[t] += [gang.size * gang.chosen for gang in gangs]
+        if placing.option.kind == Kind.PARKED and not quay.outages:
+            periods = placing.option.shortest
+            intervals.append(model.new_optional_fixed_size_interval_var(placing.start, periods, placing.present, ""))
+            demands.append(1)
+    mixed = bool(intervals)
+    for t in sorted({*by_period, *(t for _, start, end in quay.outages for t in range(start, min(end, NEVER)))}):
+        used, broken = sum(by_period[t]), len(quay.cranes) - len(quay.working(t))
+        model.add(used + broken <= len(quay.cranes))
+        if mixed:
+            demand = model.new_int_var(0, len(quay.cranes), "")
+            model.add(demand == used + broken)
+            intervals.append(model.new_fixed_size_interval_var(t, 1, ""))
+            demands.append(demand)  # type: ignore[arg-type]
+    if mixed:
+        model.add_cumulative(intervals, demands, len(quay.cranes))
+
+
+def cranes_do_not_cross(model: CpModel, a: Placing, b: Placing, a_is_left: IntVar) -> None:
+    """Rule 4 for two jobs, where `a_is_left` says that a lies wholly to the left of b."""
+    if a.whole_stay and b.whole_stay:
+        apart = [model.new_bool_var(""), model.new_bool_var("")]
+        model.add(a.end <= b.start).only_enforce_if(apart[0])
+        model.add(b.end <= a.start).only_enforce_if(apart[1])
+        together = [a_is_left, a.whole_stay.busy, b.whole_stay.busy, ~apart[0], ~apart[1]]
+        model.add(a.whole_stay.stop <= b.whole_stay.first).only_enforce_if(together)
+        return
+    for t in range(max(a.span.start, b.span.start), min(a.span.stop, b.span.stop)):
+        left, right = a.whole_stay or a.holds.get(t), b.whole_stay or b.holds.get(t)
+        if left and right:
+            there = [placing.alongside(model)[t] for placing in (a, b) if placing.whole_stay]
+            model.add(left.stop <= right.first).only_enforce_if([a_is_left, left.busy, right.busy, *there])

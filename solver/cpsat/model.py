@@ -1,0 +1,127 @@
+"""Some of a problem's jobs as a CP-SAT model. Leaving the other jobs out makes it a relaxation."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
+
+from ortools.sat.python.cp_model import CpModel, CpSolver
+
+from berthwise.solver.cpsat import cranes
+from berthwise.solver.cpsat.objective import Objective
+from berthwise.solver.cpsat.variables import Placing, Window
+from berthwise.solver.problem import Kind, Problem, Quay, Stay
+
+Windows = Mapping[int, Sequence[Window | None]]  # for each job, one for each option
+
+
+class Model:
+    def __init__(self, problem: Problem, windows: Windows, checkpoint: Callable[[], None]) -> None:
+        """`checkpoint` is called often, and may raise to abandon the build."""
+        self.problem, self.model, self.checkpoint = problem, CpModel(), checkpoint
+        self.placings = {
+            j: [
+                Placing.new(self.model, j, problem.jobs[j], option, problem.quays[option.quay], window)
+                for option, window in zip(problem.jobs[j].options, job_windows, strict=True)
+                if window
+            ]
+            for j, job_windows in windows.items()
+        }
+        self.each_job_is_served_once()
+        for index, quay in enumerate(problem.quays):
+            here = [p for placings in self.placings.values() for p in placings if p.option.quay == index]
+            self.guests_are_limited(quay, here)
+            if quay.cranes and here:
+                self.stays_keep_out_of_closures(here)
+                self.gangs_do_the_work(quay, here)
+                cranes.no_more_cranes_than_there_are(self.model, quay, here)
+                self.stays_do_not_overlap(here)
+        self.objective = Objective(self.model)
+
+    def each_job_is_served_once(self) -> None:
+        for placings in self.placings.values():
+            self.model.add_exactly_one(placing.present for placing in placings)
+
+    def guests_are_limited(self, quay: Quay, placings: Sequence[Placing]) -> None:
+        guests = [placing.present for placing in placings if placing.option.guest]
+        if len(guests) > quay.max_guests:
+            self.model.add(sum(guests) <= quay.max_guests)
+
+    def stays_keep_out_of_closures(self, placings: Sequence[Placing]) -> None:
+        for p in placings:
+            self.checkpoint()
+            for block in (block for block in p.option.blocks if block.start < p.window.last_end):
+                ways = (p.position < block.first, p.position > block.last, p.end <= block.start, p.start >= block.end)
+                taken = [self.model.new_bool_var("") for _ in ways]
+                for way, literal in zip(ways, taken, strict=True):
+                    self.model.add(way).only_enforce_if(literal)
+                self.model.add_bool_or([*taken, ~p.present])
+
+    def gangs_do_the_work(self, quay: Quay, placings: Sequence[Placing]) -> None:
+        pinning = [p for p in placings if p.option.kind in (Kind.PARKED, Kind.FIXED_CRANES)]
+        named = {t for placing in pinning for t in placing.span}
+        for placing in placings:
+            self.checkpoint()
+            cranes.staff(self.model, placing, named)
+
+    def stays_do_not_overlap(self, placings: Sequence[Placing]) -> None:
+        """Rule 2, pair by pair, and rule 4 on the order along the quay that this settles."""
+        model = self.model
+        for a, b in combinations(placings, 2):
+            if a.span.stop + a.option.hold <= b.span.start or b.span.stop + b.option.hold <= a.span.start:
+                continue
+            self.checkpoint()
+            ways = []
+            for one, other in ((a, b), (b, a)):
+                if one.window.first + one.job.length <= other.window.last:
+                    ways.append(left := model.new_bool_var(""))
+                    model.add(one.position + one.job.length <= other.position).only_enforce_if(left)
+                    cranes.cranes_do_not_cross(model, one, other, left)
+                if one.span.start + one.option.shortest + one.option.hold <= other.window.last_start:
+                    ways.append(before := model.new_bool_var(""))
+                    model.add(one.end + one.option.hold <= other.start).only_enforce_if(before)
+            model.add_bool_or([*ways, ~a.present, ~b.present])
+        model.add_no_overlap_2d(
+            [model.new_optional_fixed_size_interval_var(p.position, p.job.length, p.present, "") for p in placings],
+            [
+                model.new_optional_interval_var(
+                    p.start, p.periods + p.option.hold, p.end + p.option.hold, p.present, ""
+                )
+                for p in placings
+            ],
+        )
+
+    def minimise_cost(self) -> None:
+        for placings in self.placings.values():
+            self.objective.add_job(placings)
+        for link in self.problem.links:
+            if all(job < 0 or job in self.placings for job in (link.source, link.target)):
+                self.objective.add_link(link, self.placings)
+        self.objective.minimise()
+
+    def hint(self, stays: Mapping[int, Stay]) -> None:
+        for j, stay in stays.items():
+            for p in self.placings[j]:
+                self.model.add_hint(p.present, taken := p.option is p.job.options[stay.option])
+                if taken and stay.gangs:
+                    for variable, value in ((p.position, stay.position), (p.start, stay.start), (p.end, stay.end)):
+                        self.model.add_hint(variable, value)
+
+    def read(self, solver: CpSolver) -> dict[int, Stay]:
+        """The solver's plan. Cranes that were only counted are handed out from left to right."""
+        chosen = [p for placings in self.placings.values() for p in placings if solver.value(p.present)]
+        handed_out: dict[tuple[int, int], int] = defaultdict(int)
+        stays = {}
+        for p in sorted(chosen, key=lambda p: solver.value(p.position)):
+            gangs = []
+            for t in range(solver.value(p.start), solver.value(p.end)):
+                size = next((c.size for c in p.gangs.get(t, p.modes) if solver.value(c.chosen)), 1)
+                if hold := p.whole_stay or p.holds.get(t):
+                    span = range(solver.value(hold.first), solver.value(hold.stop) if size else 0)
+                    gangs.append(tuple(span) if len(span) == size else tuple(k for k in p.quay.working(t) if k in span))
+                else:
+                    first = handed_out[p.option.quay, t]
+                    gangs.append(tuple(p.quay.working(t)[first : first + size]))
+                    handed_out[p.option.quay, t] += size
+            option = next(k for k, option in enumerate(p.job.options) if option is p.option)
+            stays[p.index] = Stay(option, solver.value(p.position), solver.value(p.start), tuple(gangs))
+        return stays

@@ -1,0 +1,99 @@
+"""The cost, as a sum of rates times variables that are never negative."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
+
+from berthwise.solver.cpsat.variables import Expression, Placing
+from berthwise.solver.problem import Kind, Link
+
+
+class Objective:
+    def __init__(self, model: CpModel) -> None:
+        self.model = model
+        self.terms: list[tuple[float, IntVar]] = []
+        self.constant = 0.0
+        self.scale = 1.0
+
+    def add_job(self, placings: Sequence[Placing]) -> None:
+        # Each option's share of turnaround is counted from its shortest stay, and may be negative.
+        bases = [_base(placing) for placing in placings]
+        self.constant += min(bases, default=0.0)
+        for placing, base in zip(placings, bases, strict=True):
+            self.terms.append((base - min(bases), placing.present))
+            if placing.option.kind != Kind.OUTSIDE:
+                self._add_stay(placing)
+
+    def _add_stay(self, placing: Placing) -> None:
+        tariff, option, window = placing.job.tariff, placing.option, placing.window
+        start, end, position = placing.start, placing.end, placing.position
+        for rate, value, most, threshold in (
+            (tariff.turnaround, end, window.last_end, placing.job.earliest + option.shortest),
+            (tariff.waiting, start, window.last_start, tariff.eta),
+            (tariff.early, -start, -placing.job.earliest, -tariff.eta),
+            (tariff.late, end, window.last_end, tariff.due),
+            (tariff.shift_end, end, window.last_end, tariff.planned_end),
+            (option.position_rate, position, window.last, option.preferred),
+            (option.position_rate, -position, -window.first, -option.preferred),
+            (option.anchor_rate, position, window.last, option.anchor),
+            (option.anchor_rate, -position, -window.first, -option.anchor),
+        ):
+            if rate and most > threshold:
+                self._add_excess(rate, value, most, threshold, placing.present)
+        if tariff.missed_deadline and window.last_end > tariff.deadline:
+            self._add_unless(tariff.missed_deadline, end, int(tariff.deadline), [placing.present])
+        self.terms += [(tariff.crane_period * mode.size * mode.periods, mode.chosen) for mode in placing.modes]
+        self.terms += [(tariff.crane_period * g.size, g.chosen) for gangs in placing.gangs.values() for g in gangs]
+
+    def _add_excess(self, rate: float, value: Expression, most: int, threshold: float, present: IntVar) -> None:
+        """rate x max(0, value - threshold), where the threshold need not be on the grid."""
+        whole = math.ceil(threshold - 1e-9)
+        excess = self.model.new_int_var(0, max(0, most - whole), "")
+        self.model.add(excess >= value - whole).only_enforce_if(present)
+        self.terms.append((rate, excess))
+        if whole - threshold > 1e-9:
+            self._add_unless(rate * (whole - threshold), value, whole - 1, [present])
+
+    def _add_unless(self, cost: float, value: Expression, most: int, given: list[IntVar]) -> None:
+        paid = self.model.new_bool_var("")
+        self.model.add(value <= most).only_enforce_if([~paid, *given])
+        self.terms.append((cost, paid))
+
+    def add_link(self, link: Link, placings: Mapping[int, Sequence[Placing]]) -> None:
+        missed = self.model.new_bool_var("")
+        self.terms.append((link.cost, missed))
+        sides: list[list[tuple[Expression, list[IntVar]]]] = [
+            [(getattr(p, time), [p.present]) for p in placings[job] if p.option.kind != Kind.OUTSIDE]
+            if job >= 0
+            else [(0, [])]
+            for job, time in ((link.source, "end"), (link.target, "start"))
+        ]
+        gap = link.lag + link.time * ((link.source < 0) - (link.target < 0))
+        for end, there in sides[0]:
+            for start, also_there in sides[1]:
+                self.model.add(start - end >= math.ceil(gap - 1e-9)).only_enforce_if([~missed, *there, *also_there])
+
+    def minimise(self) -> None:
+        """Scale the rates to whole numbers. Where none fits they are rounded down, so a bound stays a bound."""
+        terms = [(rate, variable) for rate, variable in self.terms if rate > 0]
+        rates = {rate for rate, _ in terms}
+        finest = 2.0**40 / max(rates, default=1.0)
+        fractions = {rate: Fraction(rate).limit_denominator(100_000) for rate in rates}
+        common = math.lcm(*(fraction.denominator for fraction in fractions.values()))
+        if common <= finest and all(abs(f - rate) <= 1e-11 * max(1, rate) for rate, f in fractions.items()):
+            self.scale, weights = common, [int(fractions[rate] * common) for rate, _ in terms]
+        else:
+            self.scale, weights = finest, [math.floor(rate * finest) for rate, _ in terms]
+        self.model.minimize(LinearExpr.weighted_sum([variable for _, variable in terms], weights))
+
+    def unscaled(self, value: float) -> float:
+        return self.constant + value / self.scale
+
+
+def _base(placing: Placing) -> float:
+    job, option = placing.job, placing.option
+    if option.kind == Kind.OUTSIDE:
+        return option.fixed
+    return option.fixed + job.tariff.turnaround * (job.earliest + option.shortest - job.tariff.eta)

@@ -1,0 +1,125 @@
+"""Solve a group of jobs with CP-SAT, and say exactly what was proved."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from ortools.sat.python import cp_model
+
+from berthwise.solver.budget import Meter
+from berthwise.solver.cpsat.model import Model, Windows
+from berthwise.solver.cpsat.variables import window
+from berthwise.solver.problem import Kind, Problem, Stay, time_cost
+
+#: Moves of the search that take about as long as one unit of CP-SAT's deterministic time.
+WORK_PER_TICK = 100_000
+#: Past this many periods in all windows together, the model is cut down to fit in memory.
+MOST_PERIODS = 60_000
+
+
+class Answer(NamedTuple):
+    bound: float  # for these jobs with the port to themselves; infinity if they have no valid plan
+    stays: dict[int, Stay] | None = None
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def solve(
+    problem: Problem,
+    jobs: Sequence[int],
+    known: Mapping[int, Stay] | None,
+    meter: Meter,
+    seed: int,
+    workers: int = 1,
+    any_plan: bool = False,
+) -> Answer:
+    """Find the cheapest plan for `jobs`, of which `known` is a valid one, or with `any_plan` just a valid one."""
+    least = math.fsum(problem.jobs[j].least for j in jobs)
+    slack = problem.total(known) - least if known else math.inf
+
+    def checkpoint() -> None:
+        meter.spend(5)
+        if meter.used >= 1:
+            raise _OutOfTime
+
+    try:
+        windows, beyond = _windows(problem, jobs, slack, known or {}, checkpoint)
+        model = Model(problem, windows, checkpoint)
+    except _OutOfTime:
+        return Answer(least)
+    if not any_plan:
+        model.minimise_cost()
+    model.hint(known or {})
+    solver = _solver(model, meter, seed, workers)
+    meter.stop.listeners.append(solver.stop_search)
+    try:
+        status = cp_model.UNKNOWN if meter.used >= 1 else solver.solve(model.model)
+    finally:
+        meter.stop.listeners.remove(solver.stop_search)
+    if status == cp_model.MODEL_INVALID or (status == cp_model.UNKNOWN and not _ran(solver)):
+        return Answer(least)
+    meter.spend(solver.deterministic_time * WORK_PER_TICK)
+    if status == cp_model.INFEASIBLE:
+        return Answer(least if known else least + beyond)
+    inside = least if any_plan else model.objective.unscaled(solver.best_objective_bound)
+    stays = None if status == cp_model.UNKNOWN else model.read(solver)
+    return Answer(max(least, min(inside, least + beyond)), stays)
+
+
+def _ran(solver: cp_model.CpSolver) -> bool:
+    try:
+        return solver.response_proto is not None
+    except RuntimeError:
+        return False
+
+
+def _solver(model: Model, meter: Meter, seed: int, workers: int) -> cp_model.CpSolver:
+    solver, left = cp_model.CpSolver(), meter.left
+    solver.parameters.catch_sigint_signal = False
+    solver.parameters.random_seed = seed % 2**31
+    solver.parameters.num_workers = workers
+    solver.parameters.max_time_in_seconds = max(0.0, left.seconds)
+    if left.work < math.inf:
+        solver.parameters.max_deterministic_time = left.work / WORK_PER_TICK
+        solver.parameters.num_workers = 1  # several workers race, and would not repeat
+    if solver.parameters.num_workers == 1:
+        for name, value in _tactics(model).items():
+            setattr(solver.parameters, name, value)
+    return solver
+
+
+def _tactics(model: Model) -> dict[str, int]:
+    """One worker has no portfolio, so it gets the settings that proved fastest on each kind of model."""
+    placings = [placing for own in model.placings.values() for placing in own]
+    if any(placing.gangs for placing in placings):
+        return {"linearization_level": 2}
+    light = {"linearization_level": 0, "cp_model_probing_level": 0, "symmetry_level": 0, "max_presolve_iterations": 1}
+    return light | ({"optimize_with_core": True} if len(model.placings) > 12 else {})
+
+
+def _windows(
+    problem: Problem, jobs: Sequence[int], slack: float, known: Mapping[int, Stay], checkpoint: Callable[[], None]
+) -> tuple[Windows, float]:
+    """Confine each job to where it costs at most `slack` more than it must, as every cheaper plan does.
+
+    If that is too much to model, the windows are cut short. The second result is then the least
+    that a plan outside them costs above the jobs' own bounds; otherwise it is infinite.
+    """
+    horizon = max([problem.horizon(jobs), *(stay.end for stay in known.values())])
+    share = MOST_PERIODS // max(1, sum(len(problem.jobs[j].options) for j in jobs))
+    windows, beyond = {}, math.inf
+    for j in jobs:
+        checkpoint()
+        job = problem.jobs[j]
+        longest = max((option.longest for option in job.options), default=0)
+        cut = min(horizon, max(job.arrival + max(share, longest), known[j].end if j in known else 0))
+        windows[j] = [window(job, option, job.least + slack, cut) for option in job.options]
+        for option in job.options if cut < min(horizon, job.last_end) else ():
+            if option.kind != Kind.OUTSIDE:
+                pauses = option.kind == Kind.VARIABLE and not option.min_size
+                start = job.arrival if pauses else max(job.arrival, cut + 1 - option.longest)
+                fixed = option.fixed + option.least_position_cost + option.least_crane_cost
+                beyond = min(beyond, fixed + time_cost(job.tariff, start, cut + 1) - job.least)
+    return windows, max(0.0, beyond)

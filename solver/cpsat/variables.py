@@ -1,0 +1,140 @@
+"""The variables of one job at one quay, and the window to which they are confined."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
+
+from berthwise.solver.problem import Job, Kind, Option, Quay, time_cost
+
+Expression = LinearExpr | int
+
+
+class Window(NamedTuple):
+    first: int  # positions
+    last: int
+    last_start: int
+    last_end: int
+
+
+def window(job: Job, option: Option, allowance: float, horizon: int) -> Window | None:
+    """Where and when the job can lie without costing more than `allowance`."""
+    spare = allowance - job.least_at(option) + 1e-6
+    if spare < 0:
+        return None
+    if option.kind == Kind.OUTSIDE:
+        return Window(0, 0, 0, 0)
+    dearest = option.least_position_cost + spare
+    positions = [x for x in range(option.first, option.last + 1) if option.position_cost(x) <= dearest]
+    for_time = allowance - option.fixed - option.least_position_cost - option.least_crane_cost + 1e-6
+    last_start, last_end = min(job.last_start, horizon - option.shortest), min(job.last_end, horizon)
+    for start in range(job.arrival, last_start + 1):
+        if time_cost(job.tariff, start, start + option.shortest) > for_time:
+            last_start = start - 1
+            break
+    for end in range(job.arrival + option.shortest, last_end + 1):
+        if time_cost(job.tariff, job.arrival, end) > for_time:
+            last_end = end - 1
+            break
+    last_start = min(last_start, last_end - option.shortest)
+    if option.min_size or option.kind != Kind.VARIABLE:
+        last_end = min(last_end, last_start + option.longest)
+    return Window(positions[0], positions[-1], last_start, last_end) if last_start >= job.earliest else None
+
+
+class Mode(NamedTuple):
+    """A gang for a whole stay. `cranes` is empty where only their number is fixed."""
+
+    chosen: IntVar
+    size: int
+    periods: int
+    cranes: tuple[int, ...]
+
+
+class Gang(NamedTuple):
+    """A gang for one period. `cranes` is empty where any will do."""
+
+    chosen: IntVar
+    size: int
+    cranes: tuple[int, ...]
+
+
+class Hold(NamedTuple):
+    """The cranes [first, stop) that a job takes up on the rail, if it is `busy`."""
+
+    busy: IntVar
+    first: Expression
+    stop: Expression
+
+
+@dataclass(eq=False)
+class Placing:
+    index: int  # of the job in the problem
+    job: Job
+    option: Option
+    quay: Quay
+    window: Window
+    present: IntVar
+    position: IntVar
+    start: IntVar
+    periods: IntVar
+    end: IntVar
+    modes: list[Mode] = field(default_factory=list)
+    gangs: dict[int, list[Gang]] = field(default_factory=dict)
+    whole_stay: Hold | None = None
+    holds: dict[int, Hold] = field(default_factory=dict)
+    _alongside: dict[int, IntVar] = field(default_factory=dict)
+
+    @classmethod
+    def new(cls, model: CpModel, index: int, job: Job, option: Option, quay: Quay, window: Window) -> "Placing":
+        present = model.new_bool_var("")
+        if option.kind == Kind.OUTSIDE:
+            zero = model.new_constant(0)
+            return cls(index, job, option, quay, window, present, zero, zero, zero, zero)
+        position = model.new_int_var(window.first, window.last, "")
+        start = model.new_int_var(job.earliest, window.last_start, "")
+        periods = model.new_int_var(option.shortest, window.last_end - job.earliest, "")
+        end = model.new_int_var(job.earliest + option.shortest, window.last_end, "")
+        model.add(start + periods == end)
+        return cls(index, job, option, quay, window, present, position, start, periods, end)
+
+    @property
+    def span(self) -> range:
+        return range(self.job.earliest, self.window.last_end)
+
+    def alongside(self, model: CpModel) -> dict[int, IntVar]:
+        """For each period, whether the job is at the quay. Made on demand, as most models need none."""
+        if not self._alongside:
+            begun = _staircase(model, self.start, self.span, self.present)
+            over = _staircase(model, self.end, self.span, self.present)
+            for t in self.span:
+                self._alongside[t] = model.new_bool_var("")
+                model.add(self._alongside[t] == begun[t] - over[t])
+            model.add(sum(self._alongside.values()) == self.periods).only_enforce_if(self.present)
+        return self._alongside
+
+    def rate(self, cranes: tuple[int, ...]) -> float:
+        return math.fsum(self.quay.rates[k] for k in cranes) if self.option.rated else 1.0
+
+    def reach(self, cranes: tuple[int, ...]) -> tuple[int, int]:
+        """The positions at which all these cranes cover the vessel."""
+        covers = [self.option.covers[k] for k in cranes] if self.option.covers else []
+        return max([self.window.first, *(c[0] for c in covers)]), min([self.window.last, *(c[1] for c in covers)])
+
+    def neighbours(self, working: list[int], size: int) -> Iterator[tuple[int, ...]]:
+        for k in range(len(working) - size + 1):
+            first, last = self.reach(cranes := tuple(working[k : k + size]))
+            if first <= last:
+                yield cranes
+
+
+def _staircase(model: CpModel, time: IntVar, span: range, present: IntVar) -> dict[int, IntVar]:
+    """For each period t, whether the job is present and `time` <= t."""
+    steps = {t: model.new_bool_var("") for t in span}
+    for t, step in steps.items():
+        model.add(time <= t).only_enforce_if(step)
+        model.add(time > t).only_enforce_if(~step, present)
+        model.add_implication(step, steps.get(t + 1, present))
+    return steps
