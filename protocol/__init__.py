@@ -1,0 +1,1 @@
+"""Messages, conversations and transports. No planning."""

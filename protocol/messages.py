@@ -1,0 +1,339 @@
+"""Every message that agents exchange. docs/protocol.md is the wire specification."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+VERSION = 1
+HUB = "hub"
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Amount = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[int, Field(strict=True, ge=0)]
+Name = Annotated[str, Field(strict=True, min_length=1)]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Message(Part):
+    """On the wire, a message's type is its class name."""
+
+
+# Between a host process and the hub
+
+
+class Hello(Message):
+    agents: tuple[Name, ...]
+
+
+class Done(Message):
+    """The parent message is handled, and all that it led to has been sent."""
+
+
+class Failure(Message):
+    reason: str
+
+
+class Stop(Message):
+    pass
+
+
+# News: from the hub to the agent concerned, which passes it on
+
+
+class Wake(Message):
+    """The agent's part in the run begins."""
+
+
+class Delay(Message):
+    hours: Number
+
+
+class Workload(Message):
+    call: Name
+    moves: Amount
+
+
+class Cancel(Message):
+    call: Name
+
+
+class Breakdown(Message):
+    crane: Name
+    start: Amount
+    end: Amount
+
+
+class Closure(Message):
+    start: Amount
+    end: Amount
+    stretch: tuple[Amount, Amount] | None = None
+
+
+# Vessels and cranes to terminals
+
+
+class BerthRequest(Message):
+    """An `earliest` before `eta` is the vessel's offer to speed up."""
+
+    call: Name
+    eta: Amount
+    earliest: Amount
+
+
+class EtaReport(Message):
+    call: Name
+    eta: Amount
+    earliest: Amount
+
+
+class Window(Part):
+    earliest: Amount
+    latest: Amount
+    hours: Positive
+
+
+class MaintenanceRequest(Message):
+    crane: Name
+    windows: tuple[Window, ...]
+
+
+class Spell(Part):
+    """A stretch of time on one vessel, at one pace."""
+
+    call: Name
+    start: Amount
+    end: Amount
+    stretch: tuple[Amount, Amount]
+    efficiency: Positive
+
+
+class WorkReport(Message):
+    crane: Name
+    spells: tuple[Spell, ...]
+    moves: Amount
+
+
+class WorkRefusal(Message):
+    crane: Name
+    reason: str
+
+
+# Orders
+
+
+class BerthOrder(Message):
+    call: Name
+    terminal: Name
+    position: Amount
+    start: Amount
+
+
+class SailOrder(Message):
+    call: Name
+    end: Amount
+
+
+class WorkOrder(Message):
+    spells: tuple[Spell, ...]
+
+
+class ParkOrder(Message):
+    crane: Name
+    position: Amount
+    start: Amount
+    end: Amount
+
+
+# The clock and the books
+
+
+class Tie(Part):
+    """This terminal's end of a connection whose other call it does not serve."""
+
+    source: Name
+    target: Name
+    hours: Amount
+    cost: Amount
+    outgoing: bool  # whether the source is here
+    time: Amount  # the source's end, or the target's start
+
+
+class Replan(Message):
+    """`ties` are the other terminals'. A `brief` replan only answers a change in them."""
+
+    ties: tuple[Tie, ...] = ()
+    brief: bool = False
+
+
+class Planned(Message):
+    ties: tuple[Tie, ...]
+
+
+class Advance(Message):
+    until: Amount
+
+
+class Status(Message):
+    busy: bool
+    unserved: tuple[Name, ...] = ()
+
+
+class Close(Message):
+    pass
+
+
+class Statement(Message):
+    """What the run would have cost the terminal with no transfers, its ties aside. None if it had no valid plan."""
+
+    alone: Number | None
+    ties: tuple[Tie, ...]
+
+
+# Negotiation
+
+
+class Change(Part):
+    give: tuple[Name, ...] = ()
+    take: tuple[Name, ...] = ()
+
+
+class Quote(Part):
+    """What a terminal asks for a change. A negative price is what it would pay."""
+
+    id: Count
+    change: Change
+    price: Number
+    rescued: int = 0  # calls that it could not otherwise serve
+    ties: tuple[Tie, ...] = ()
+
+
+class CallForOffers(Message):
+    round: Count
+    ties: tuple[Tie, ...] = ()
+    progress: Amount = 0
+
+
+class Offer(Message):
+    quotes: tuple[Quote, ...]
+
+
+class Enquiry(Message):
+    hosts: tuple[Name, ...]
+    partners: tuple[Name, ...] = ()
+
+
+class Connection(Part):
+    source: Name
+    target: Name
+    hours: Amount
+    cost: Amount
+
+
+class Particulars(Message):
+    """What a vessel tells a terminal that might take it."""
+
+    call: Name
+    home: Name
+    length: Positive
+    eta: Amount
+    earliest: Amount
+    min_cranes: Count
+    max_cranes: Count
+    moves: Amount | None = None
+    hours_by_cranes: tuple[Positive, ...] | None = None
+    latest: Amount | None = None
+    due: Amount | None = None
+    deadline: Amount | None = None
+    draft: Positive | None = None
+    charges: dict[Name, Amount]  # what the vessel charges whichever terminal serves it
+    connections: tuple[Connection, ...] = ()
+
+
+class Terms(Message):
+    call: Name
+    home: Name
+    accepts: tuple[Name, ...]
+    transfer: Amount  # its cost of a transfer
+    compensation: Amount  # asked on top of that
+    teu: Amount
+
+
+class CallForBids(Message):
+    changes: tuple[Change, ...]
+    ties: tuple[Tie, ...] = ()
+    effort: Positive = 1
+    progress: Amount = 0  # from 0 to 1, towards the mechanism's deadline
+    final: bool = False  # the last request of this negotiation, on which all remaining effort may be spent
+
+
+class PriceList(Message):
+    """For a call of its own, what a terminal would pay to be rid of it; for another, what it would be paid."""
+
+    prices: dict[Name, Number]
+    ties: tuple[Tie, ...] = ()
+    effort: Positive = 1
+    guess: bool = False  # whether it may guess prices for its other calls
+
+
+class Bids(Message):
+    quotes: tuple[Quote, ...]
+
+
+class Move(Part):
+    call: Name
+    source: Name
+    target: Name
+
+
+class Prepare(Message):
+    moves: tuple[Move, ...]  # those that concern the recipient
+    quote: Count | None = None
+    payment: Number  # to the recipient
+    harm: Number = 0  # how much more it bears for connections between terminals
+    deadline: Count  # the last beat on which this may be accepted
+
+
+class Vote(Message):
+    verdict: Literal["yes", "no"]
+
+
+class Commit(Message):
+    pass
+
+
+class Abort(Message):
+    pass
+
+
+class Ack(Message):
+    pass
+
+
+class Envelope(Part):
+    """`seq` counts the sender's messages, so that with `sender` it names the message."""
+
+    sender: Name
+    seq: Count
+    recipient: Name
+    parent: str | None = None
+    conversation: str | None = None
+    time: Amount = 0  # the port's clock, in hours
+    beat: Count = 0  # rounds of delivery so far
+    body: Message
+
+    @property
+    def id(self) -> str:
+        return f"{self.sender}#{self.seq}"
+
+
+def address(kind: Literal["terminal", "vessel", "crane"], *names: str) -> str:
+    return "/".join([kind, *(name.replace("%", "%25").replace("/", "%2F") for name in names)])
+
+
+def name_in(agent: str) -> str:
+    """The last name in an address."""
+    return agent.rpartition("/")[2].replace("%2F", "/").replace("%25", "%")
