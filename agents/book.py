@@ -1,0 +1,73 @@
+"""A terminal's book: the calls that it serves, and its plan for them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from berthwise.agents.behaviours import Behaviour
+from berthwise.protocol.messages import Tie
+from berthwise.solver.budget import Budget, Meter
+from berthwise.solver.case import Case
+from berthwise.solver.parts import Call, Connection
+from berthwise.solver.plan import Plan
+from berthwise.solver.problem import Elsewhere, Situation
+from berthwise.solver.solve import Draft
+
+
+@dataclass
+class Book:
+    calls: dict[str, Call] = field(default_factory=dict)
+    draft: Draft = field(default_factory=lambda: Draft(Plan(berthings=(), cost=0.0), (), proved=True))
+    excused: dict[str, float] = field(default_factory=dict)
+    stale: bool = False  # news has come since the plan was made
+
+    def copy(self) -> "Book":
+        return replace(self, calls=dict(self.calls), excused=dict(self.excused))
+
+    def has_left(self, call: str, now: float) -> bool:
+        return any(b.call == call and b.end <= now + 1e-6 for b in self.draft.plan.berthings)
+
+    def case(self, setting: Case, others: Iterable[Call] = ()) -> Case:
+        return setting.but(calls=(*self.calls.values(), *(call for call in others if call.id not in self.calls)))
+
+    def situation(self, now: float, elsewhere: Elsewhere) -> Situation:
+        return Situation(now, self.draft.plan, excused=dict(self.excused), elsewhere=elsewhere)
+
+    def replan(
+        self, behaviour: Behaviour, setting: Case, now: float, elsewhere: Elsewhere, meter: Meter, seed: int
+    ) -> None:
+        """Plan again from `now`. A vessel alongside is excused its rules only if it cannot keep them."""
+        alongside = {b.call for b in self.draft.plan.berthings if b.start < now - 1e-6 and now + 1e-6 < b.end}
+        while self.stale and alongside:
+            trial = behaviour(self.case(setting), self.situation(now, elsewhere), Meter(Budget(work=1500)), seed)
+            if not (stuck := alongside.intersection(trial.unserved)):
+                break
+            self.excused = dict.fromkeys(stuck, now) | self.excused
+            alongside -= stuck
+        self.draft = behaviour(self.case(setting), self.situation(now, elsewhere), meter, seed)
+        self.stale = False
+
+    def ties(self, connections: Iterable[Connection]) -> tuple[Tie, ...]:
+        return ties(connections, {b.call: (b.start, b.end) for b in self.draft.plan.berthings})
+
+
+def ties(connections: Iterable[Connection], times: Mapping[str, tuple[float, float]]) -> tuple[Tie, ...]:
+    """The connections that have just one of their calls in `times`."""
+    costs: dict[tuple[str, str, float], float] = defaultdict(float)
+    for link in connections:
+        if (link.source in times) != (link.target in times):
+            costs[link.source, link.target, link.hours] += link.cost
+    return tuple(
+        Tie(source=source, target=target, hours=hours, cost=cost, outgoing=source in times, time=time)
+        for (source, target, hours), cost in sorted(costs.items())
+        for time in [times[source][1] if source in times else times[target][0]]
+    )
+
+
+def elsewhere(others: Iterable[Tie]) -> Elsewhere:
+    """What other terminals' ties say of their calls' times. Later ties override earlier ones."""
+    known: dict[str, tuple[float | None, float | None]] = {}
+    for tie in others:
+        start, end = known.get(name := tie.source if tie.outgoing else tie.target, (None, None))
+        known[name] = (start, tie.time) if tie.outgoing else (tie.time, end)
+    return known

@@ -1,0 +1,90 @@
+"""A whole run: cast the agents, carry them through the case, and settle the accounts."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from berthwise.agents import casting
+from berthwise.agents.behaviours import behaviour_named
+from berthwise.agents.hub import Hub
+from berthwise.agents.market import Ledger
+from berthwise.agents.mechanisms import DEFAULT, Mechanism, mechanism_named
+from berthwise.agents.outcome import carried_out, outcome
+from berthwise.agents.programme import News, programme
+from berthwise.agents.runtimes import run_inline, run_processes
+from berthwise.agents.strategies import strategy_named
+from berthwise.protocol.messages import Envelope, Statement
+from berthwise.solver.budget import Budget
+from berthwise.solver.case import Case, when
+from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
+from berthwise.solver.plan import Plan
+from berthwise.solver.schema import suggestion
+from berthwise.solver.search.warmup import warm_up
+
+
+@dataclass(frozen=True)
+class Settings:
+    budget: Budget
+    seed: int = 0
+    mechanism: str | Mechanism | None = None  # by default the case's
+    behaviour: str = "deterministic"
+    strategies: Mapping[str, str] | None = None  # by terminal; by default the case's, or else the mechanism's
+
+
+class Port:
+    """Checks the settings, and holds the hub and the agents' private files."""
+
+    def __init__(self, case: Case, settings: Settings, progress: Callable[[str], None] = lambda text: None) -> None:
+        self.case = case
+        self.mechanism_name, mechanism = _mechanism(case, settings.mechanism)
+        behaviour_named(settings.behaviour)
+        strategies = _strategies(case, settings.strategies or {}, mechanism.strategy)
+        self.troupes = casting.troupes(case, settings.behaviour, strategies, settings.budget, settings.seed)
+        self.ledger = Ledger(tuple(t.id for t in case.terminals), {p.id: p for p in case.partners}, case.negotiation)
+
+        def report(doing: str) -> None:
+            progress(f"{when(case, self.ledger.now)}: {doing}")
+
+        script = [News(*item) for item in casting.script(case)]
+        steps = programme(self.ledger, script, mechanism, case.grid.hours, settings.seed, report)
+        agents = (address for troupe in self.troupes for address in troupe.addresses())
+        self.hub: Hub[dict[str, Statement]] = Hub(agents, self.ledger, steps)
+
+    def run(self, inline: bool) -> tuple[Plan, Sequence[Envelope]]:
+        warm_up()
+        try:
+            (run_inline if inline else run_processes)(self.hub, self.troupes)
+        except NoPlanError as error:
+            raise NoPlanError(
+                f"No valid plan was found at {when(self.case, self.ledger.now)}: {error}.", error.calls
+            ) from None
+        except ConnectionError as error:
+            raise BerthwiseError(f"The run was abandoned: {error}.") from None
+        return self.settle(), self.hub.journal
+
+    def settle(self) -> Plan:
+        assert self.hub.result is not None
+        plan = carried_out(self.case, self.hub.journal, self.ledger)
+        accounts = outcome(self.case, plan, self.ledger, self.hub.result, self.mechanism_name, len(self.hub.journal))
+        return plan.but(negotiation=accounts)
+
+
+def _mechanism(case: Case, chosen: str | Mechanism | None) -> tuple[str, Mechanism]:
+    if isinstance(chosen, Mechanism):
+        return type(chosen).__name__, chosen
+    if chosen is None and case.negotiation.mechanism:
+        return case.negotiation.mechanism, mechanism_named(
+            case.negotiation.mechanism, "negotiation.mechanism", files=False
+        )
+    name = DEFAULT if chosen is None else chosen
+    return name.rpartition(".py:")[2], mechanism_named(name)
+
+
+def _strategies(case: Case, chosen: Mapping[str, str], usual: str) -> dict[str, str]:
+    names = [terminal.id for terminal in case.terminals]
+    for name, spec in chosen.items():
+        if name not in names:
+            raise InputError(f"strategy: unknown terminal {name!r}. {suggestion(name, names)}")
+        strategy_named(spec)
+    for index, terminal in enumerate(case.terminals):
+        strategy_named(terminal.strategy or "truthful", f"terminals[{index}] ({terminal.id}).strategy", files=False)
+    return {terminal.id: chosen.get(terminal.id) or terminal.strategy or usual for terminal in case.terminals}

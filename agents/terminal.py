@@ -1,0 +1,181 @@
+"""The terminal agent. It alone knows its quay, calls, cost rates and plan."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+from berthwise.agents.base import Agent, Outgoing, to_hub
+from berthwise.agents.behaviours import Behaviour
+from berthwise.agents.book import Book, elsewhere
+from berthwise.agents.desk import Desk
+from berthwise.agents.orders import orders
+from berthwise.agents.strategies import Strategy
+from berthwise.protocol import messages as m
+from berthwise.protocol.conversations import Participant
+from berthwise.solver.budget import Budget, Meter
+from berthwise.solver.case import Case
+from berthwise.solver.errors import BerthwiseError
+from berthwise.solver.parts import Call, Closure, Connection, Costs, Crane, Maintenance, Period
+
+#: What a second is worth in work, where a proof ends planning before its pace has been seen.
+WORK_PER_SECOND = 60_000
+
+
+class TerminalAgent(Agent):
+    def __init__(self, file: Case, behaviour: Behaviour, strategy: Strategy, budget: Budget, seed: int) -> None:
+        """`file` has this terminal alone. Its calls are bookings, each ignored until the vessel asks for a berth."""
+        self.id = file.terminals[0].id
+        super().__init__(m.address("terminal", self.id))
+        self.behaviour, self.strategy, self.budget, self.seed = behaviour, strategy, budget, seed
+        self.bookings = {call.id: call for call in file.calls}
+        self.setting = file.but(calls=())
+        self.book = Book()
+        #: The book as it would be with no deals. It is `book` itself until the first one.
+        self.alone = self.book
+        self.received = 0.0
+        self.effort: Counter[str] = Counter()  # work spent planning `alone`, and `negotiating`
+        self._credit = 0.0
+        self._desk: Desk | None = None
+        self._deals = Participant(self._acceptable, self._carry_out)
+        self._sailed: set[str] = set()
+
+    def react(self, envelope: m.Envelope) -> Outgoing:
+        match body := envelope.body:
+            case m.Replan():
+                self._replan(body)
+                return to_hub(m.Planned(ties=self.book.ties(self.setting.connections)))
+            case m.Advance(until=until):
+                return self._advance(until)
+            case m.Close():
+                cost = None if self.alone.draft.unserved else self.alone.draft.plan.cost
+                return to_hub(m.Statement(alone=cost, ties=self.alone.ties(self.setting.connections)))
+            case m.CallForOffers():
+                return to_hub(m.Offer(quotes=tuple(self.desk.offers(body))))
+            case m.CallForBids():
+                return to_hub(m.Bids(quotes=tuple(self.desk.bids(body))))
+            case m.PriceList():
+                return to_hub(m.Bids(quotes=tuple(self.desk.demand(body))))
+            case m.Prepare() | m.Commit() | m.Abort():
+                return to_hub(self._deals.receive(envelope.conversation or "", body, envelope.beat))
+            case m.Particulars():
+                self._consider(body)
+            case m.WorkRefusal():
+                raise BerthwiseError(f"Crane {body.crane} refuses the work of {self.id}: {body.reason}")
+            case m.WorkReport():
+                pass  # the cranes did as they were told, so the plan's past is the record
+            case _:
+                self._learn(envelope)
+        return []
+
+    def _learn(self, envelope: m.Envelope) -> None:
+        match body := envelope.body:
+            case m.BerthRequest() if body.call in self.bookings:
+                call = self.bookings[body.call].but(eta=body.eta, earliest=body.earliest)
+                for book in self._books():
+                    book.calls[call.id], book.stale = call, True
+            case m.EtaReport():
+                self._amend(body.call, {"eta": body.eta, "earliest": body.earliest})
+            case m.Workload():
+                self._amend(body.call, {"moves": body.moves})
+            case m.Cancel():
+                self._amend(body.call, None)
+            case m.MaintenanceRequest():
+                jobs = tuple(Maintenance(**window.model_dump()) for window in body.windows)
+                self._refit(body.crane, lambda crane: crane.but(maintenance=jobs))
+            case m.Breakdown():
+                outage = Period(start=body.start, end=body.end)
+                self._refit(body.crane, lambda crane: crane.but(outages=(*crane.outages, outage)))
+            case m.Closure():
+                self._rebuild(closures=(*self.setting.terminals[0].closures, Closure(**body.model_dump())))
+            case _:
+                raise self.unexpected(envelope)
+
+    def _books(self) -> list[Book]:
+        return [self.book] if self.alone is self.book else [self.book, self.alone]
+
+    def _amend(self, name: str, changes: Mapping[str, float] | None) -> None:
+        for book in self._books():
+            if name in book.calls and not book.has_left(name, self.now):
+                book.stale = True
+                if changes is None:
+                    del book.calls[name]
+                else:
+                    book.calls[name] = book.calls[name].but(**changes)
+
+    def _refit(self, name: str, change: Callable[[Crane], Crane]) -> None:
+        self._rebuild(cranes=tuple(change(c) if c.id == name else c for c in self.setting.terminals[0].cranes))
+
+    def _rebuild(self, **changes: object) -> None:
+        self.setting = self.setting.but(terminals=(self.setting.terminals[0].but(**changes),))
+        for book in self._books():
+            book.stale = True
+
+    def _replan(self, request: m.Replan) -> None:
+        """Plan, and earn the right to negotiate: no more work goes into quotes than went into planning alone."""
+        self._close_desk()
+        books, others = self._books(), elsewhere(request.ties)
+        share = Budget(self.budget.seconds / (len(books) + 1), self.budget.work)
+        # After no news, it is enough to make up for what the last negotiation used.
+        owed = max(0.0, 1 - self._credit / self._nominal_work())
+        for book in books:
+            if request.brief:
+                meter = Meter(share * 0.1)
+            else:
+                meter = Meter(share * (1.0 if book.stale else 0.0 if book.draft.proved else owed))
+            if meter.used < 1 or book.stale:
+                book.replan(self.behaviour, self.setting, self.now, others, meter, self.seed + round(self.now * 1000))
+        # The last meter is that of the book alone.
+        earned = max(meter.work, self._nominal_work()) if self.alone.draft.proved else meter.work
+        self._credit = min(self._credit + earned, max(earned, self._credit, self._nominal_work()))
+        self.effort["alone"] += round(earned)
+
+    def _nominal_work(self) -> float:
+        return self.budget.work if self.budget.work < math.inf else self.budget.seconds * WORK_PER_SECOND / 2
+
+    @property
+    def desk(self) -> Desk:
+        if self._desk is None:
+            allowance = Budget(self.budget.seconds / (len(self._books()) + 1), self._credit)
+            self._desk = Desk(self.book, self.setting, self.now, allowance, self.strategy, self.seed)
+        return self._desk
+
+    def _close_desk(self) -> None:
+        if self._desk is not None:
+            self.effort["negotiating"] += round(self._credit - self._desk.left.work)
+            self._credit, self._desk = self._desk.left.work, None
+
+    def _consider(self, vessel: m.Particulars) -> None:
+        fields = vessel.model_dump(exclude={"call", "home", "charges", "connections"}, exclude_none=True)
+        if vessel.home == self.id and vessel.call in self.bookings:
+            call = self.bookings[vessel.call].but(**fields)
+        else:
+            call = Call(id=vessel.call, terminal=vessel.home, costs=Costs(**vessel.charges), **fields)
+        known = Counter(self.setting.connections)
+        told = Counter(Connection.model_construct(**link.model_dump()) for link in vessel.connections)
+        self.setting = self.setting.but(connections=tuple((known | told).elements()))
+        self.desk.consider(call, self.setting)
+
+    def _acceptable(self, deal: m.Prepare) -> bool:
+        give = tuple(move.call for move in deal.moves if move.source == self.id)
+        take = tuple(move.call for move in deal.moves if move.target == self.id)
+        if deal.quote is None:
+            return not deal.moves and deal.payment >= deal.harm - 1e-6
+        cost = self.desk.true_cost(deal.quote, m.Change(give=give, take=take))
+        return cost is not None and deal.payment >= cost + deal.harm - 1e-6
+
+    def _carry_out(self, deal: m.Prepare) -> None:
+        self.received += deal.payment
+        if deal.quote is not None:
+            if self.alone is self.book:
+                self.alone = self.book.copy()
+            self.desk.carry_out(deal.quote)
+
+    def _advance(self, until: float) -> Outgoing:
+        self._close_desk()
+        plan, unserved = self.book.draft.plan, self.book.draft.unserved
+        if not unserved:
+            yield from orders(self.book.case(self.setting), plan, self.now, until, self._sailed)
+        busy = any(b.call not in self._sailed for b in plan.berthings) or any(
+            s.start >= until for s in plan.maintenance
+        )
+        yield m.HUB, m.Status(busy=busy, unserved=unserved)
