@@ -1,0 +1,62 @@
+"""Berth and crane planning for ports whose terminals negotiate as agents.
+
+The names in `__all__` are the public API. Everything else is internal and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from berthwise.agents.mechanisms import Mechanism
+    from berthwise.agents.strategies import Strategy
+    from berthwise.api import check, plan, price, run
+    from berthwise.experiments.sweep import experiment
+    from berthwise.files import load_case, load_plan
+    from berthwise.generators import generate
+    from berthwise.solver.case import Case
+    from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
+    from berthwise.solver.plan import Plan
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BerthwiseError",
+    "Case",
+    "InputError",
+    "Mechanism",
+    "NoPlanError",
+    "Plan",
+    "Strategy",
+    "check",
+    "experiment",
+    "generate",
+    "load_case",
+    "load_plan",
+    "plan",
+    "price",
+    "run",
+]
+
+# Names are imported on first use, so that `berthwise --help` does not wait for the solvers.
+_HOMES = {
+    "agents.mechanisms": ["Mechanism"],
+    "agents.strategies": ["Strategy"],
+    "api": ["check", "plan", "price", "run"],
+    "experiments.sweep": ["experiment"],
+    "files": ["load_case", "load_plan"],
+    "generators": ["generate"],
+    "solver.case": ["Case"],
+    "solver.errors": ["BerthwiseError", "InputError", "NoPlanError"],
+    "solver.plan": ["Plan"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"berthwise.{module}"), name)
+    raise AttributeError(f"module 'berthwise' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

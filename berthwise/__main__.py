@@ -1,0 +1,3 @@
+from berthwise.cli import main
+
+main()

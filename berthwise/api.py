@@ -1,0 +1,198 @@
+"""Plan, check, price and run. The solvers are imported only by the functions that need them."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from berthwise.files import CaseSource, PathLike, PlanSource, load_case, load_plan, prepare_folder, to_json, write_text
+from berthwise.solver.budget import Budget, Meter
+from berthwise.solver.case import Case, in_hindsight
+from berthwise.solver.check import Violation, as_carried_out, violations
+from berthwise.solver.costs import costed, total
+from berthwise.solver.errors import InputError, NoPlanError
+from berthwise.solver.parts import Call
+from berthwise.solver.plan import Plan
+from berthwise.solver.problem import Situation
+from berthwise.solver.schema import suggestion
+
+if TYPE_CHECKING:
+    from berthwise.agents.mechanisms import Mechanism
+    from berthwise.agents.strategies import Strategy
+
+    StrategySpec = str | type[Strategy]
+
+Progress = Callable[[str], None]
+
+PLAN_SECONDS = 10.0
+RUN_WORK = 100_000
+
+
+def _budget(seconds: float | None, work: int | None, usual: Budget) -> Budget:
+    for name, value in (("seconds", seconds), ("work", work)):
+        if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf):
+            raise InputError(f"{name}: {value!r} is not a number above 0. Give one, or leave it out.")
+    return Budget(seconds or math.inf, work or math.inf) if seconds or work else usual
+
+
+def _check_seed(seed: int) -> None:
+    if not (isinstance(seed, int) and 0 <= seed < 2**32):
+        raise InputError(f"seed: {seed!r} is not a whole number from 0 to {2**32 - 1}. Choose another.")
+
+
+def plan(
+    case: CaseSource,
+    *,
+    seconds: float | None = None,
+    work: int | None = None,
+    seed: int = 0,
+    method: str = "default",
+    behaviour: str = "deterministic",
+    transfers: bool = True,
+    baseline: PlanSource | None = None,
+    warm_start: PlanSource | None = None,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Plan:
+    """The plan of one planner who sees every terminal and every event. Ctrl-C returns the best plan so far."""
+    case, budget = load_case(case), _budget(seconds, work, Budget(PLAN_SECONDS))
+    _check_seed(seed)
+    before = None if baseline is None else load_plan(baseline)
+    start = before if warm_start is None else load_plan(warm_start)
+
+    from berthwise.agents.behaviours import behaviour_named
+    from berthwise.solver.methods import METHODS
+    from berthwise.solver.search.warmup import warm_up
+    from berthwise.solver.solve import solve
+
+    behaviour_named(behaviour)
+    if method not in METHODS:
+        raise InputError(f"method: unknown name {method!r}. {suggestion(method, METHODS)}")
+    folder = None if out is None else prepare_folder(out)
+    warm_up()
+    situation = Situation(plan=start if start and method != "fcfs" else Plan(berthings=()), baseline=before)
+
+    def report(cost: float) -> None:
+        if progress:
+            progress(f"planning: best cost so far {cost:,.6g}")
+
+    found = solve(in_hindsight(case), situation, Meter(budget), seed, method, transfers, report)
+    if folder:
+        _save(folder, case, found)
+    return found
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The checker's answer. Only a valid plan has a cost."""
+
+    violations: tuple[Violation, ...]
+    cost: float | None = None
+    terms: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def valid(self) -> bool:
+        return not self.violations
+
+
+def check(case: CaseSource, plan: PlanSource, *, baseline: PlanSource | None = None) -> Verdict:
+    """Every rule that a plan breaks, or else its cost. What the plan says of its own cost is ignored."""
+    case, plan = load_case(case), load_plan(plan)
+    before = None if baseline is None else load_plan(baseline)
+    if broken := violations(case, plan):
+        return Verdict(tuple(broken))
+    priced = costed(as_carried_out(case, plan) if plan.carried_out else case, plan, before)
+    return Verdict((), priced.cost, priced.terms)
+
+
+@dataclass(frozen=True)
+class Price:
+    extra: float
+    case: Case  # with the call added
+    plan: Plan
+
+
+def price(
+    case: CaseSource,
+    plan: PlanSource,
+    call: Mapping[str, Any] | Call,
+    *,
+    seconds: float | None = None,
+    work: int | None = None,
+    seed: int = 0,
+) -> Price:
+    """What one more call would cost, worked out from a valid plan of the case. Takes about 50 ms by default."""
+    from berthwise.solver.pricing import Pricer
+    from berthwise.solver.search.warmup import warm_up
+    from berthwise.solver.solve import Draft
+
+    warm_up()
+    meter, case, plan = Meter(_budget(seconds, work, Budget(0.045))), load_case(case), load_plan(plan)
+    _check_seed(seed)
+    if not (verdict := check(case, plan.but(carried_out=False))).valid:
+        raise InputError(f"plan: breaks {verdict.violations[0]}. Price a call against a valid plan.")
+    larger = load_case(dict(case) | {"calls": (*case.calls, call)})
+    final = in_hindsight(larger)
+    pricer = Pricer(final, Situation(), seed)
+    current = pricer.adopt(Draft(plan, ()), [known.id for known in in_hindsight(case).calls])
+    # Naming the cranes and checking the plan take about as long as setting up did.
+    found = pricer.vary(current, pricer.jobs, Meter(meter.left * 0.8), {}).draft()
+    if found.unserved:
+        raise NoPlanError(
+            f"No valid plan was found: no place was left for {', '.join(found.unserved)}.", found.unserved
+        )
+    return Price(total([found.plan.cost or 0.0, -(verdict.cost or 0.0)]), larger, found.plan.but(status="feasible"))
+
+
+def run(
+    case: CaseSource | None = None,
+    *,
+    mechanism: str | Mechanism | type[Mechanism] | None = None,
+    strategy: StrategySpec | Mapping[str, StrategySpec] | None = None,
+    behaviour: str = "deterministic",
+    seconds: float | None = None,
+    work: int | None = None,
+    seed: int = 0,
+    inline: bool = False,
+    shares: bool = False,
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Plan:
+    """Let the agents plan, meet the case's events and negotiate. Returns the plan as carried out.
+
+    `strategy` is one for all terminals, or a dictionary by terminal. `shares` adds the Shapley value, the
+    nucleolus and a test of the core to `negotiation`.
+    """
+    case, budget = load_case(case), _budget(seconds, work, Budget(work=RUN_WORK))
+    _check_seed(seed)
+
+    from berthwise.agents.plugins import spec_of
+    from berthwise.agents.port import Port, Settings
+    from berthwise.protocol.codec import to_document
+    from berthwise.solver.coalitions import check_size, fair_shares
+
+    given = strategy if isinstance(strategy, Mapping) else {t.id: strategy for t in case.terminals if strategy}
+    strategies = {name: spec_of(spec) if isinstance(spec, type) else spec for name, spec in given.items()}
+    settings = Settings(budget, seed, mechanism() if isinstance(mechanism, type) else mechanism, behaviour, strategies)
+    port = Port(case, settings, progress or (lambda text: None))
+    if shares:
+        check_size(case)
+    folder = None if out is None else prepare_folder(out)
+    found, journal = port.run(inline)
+    if shares and found.negotiation:
+        division = fair_shares(case, found.negotiation, budget, seed, progress or (lambda text: None))
+        found = found.but(negotiation=found.negotiation.but(shares=division))
+    if folder:
+        write_text(folder / "journal.jsonl", "".join(json.dumps(to_document(sent)) + "\n" for sent in journal))
+        _save(folder, case, found)
+    return found
+
+
+def _save(folder: PathLike, case: Case, found: Plan) -> None:
+    from berthwise.report.page import plan_page
+
+    write_text(prepare_folder(folder) / "plan.json", to_json(found.to_dict()))
+    write_text(prepare_folder(folder) / "report.html", plan_page(case, found))

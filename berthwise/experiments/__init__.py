@@ -1,0 +1,1 @@
+"""Scripted sweeps of runs."""

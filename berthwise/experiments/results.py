@@ -1,0 +1,114 @@
+"""The results of a sweep as tidy rows, and their statistics."""
+
+import csv
+import io
+import math
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from scipy import stats
+
+from berthwise.experiments.design import Design
+
+Row = dict[str, Any]
+
+#: Each measure's column, and its name in a report.
+MEASURES = {
+    "cost": "Cost",
+    "alone": "Cost alone",
+    "central": "Central planner's cost",
+    "saving": "Saving",
+    "resilience": "Resilience R",
+    "share": "Share of the central gain",
+    "transfers": "Transfers",
+    "missed_connections": "Missed connections",
+    "rounds": "Rounds",
+    "messages": "Messages",
+    "time": "Seconds",
+}
+
+
+class Interval(NamedTuple):
+    mean: float
+    margin: float | None  # half the width of the 95% confidence interval
+
+
+def interval(values: Sequence[float]) -> Interval | None:
+    if len(values) < 2:
+        return Interval(values[0], None) if values else None
+    error = statistics.stdev(values) / math.sqrt(len(values))
+    return Interval(statistics.fmean(values), float(stats.t.ppf(0.975, len(values) - 1)) * error)
+
+
+def measures(result: Mapping[str, Any], central: Mapping[str, Any]) -> Row:
+    row = {name: result.get(name) for name in MEASURES} | {"central": central.get("cost")}
+    if row["alone"] is not None:
+        row["saving"] = round(row["alone"] - row["cost"], 6)
+        row["resilience"] = round(row["saving"] / row["alone"], 6) if row["alone"] > 0 else None
+        if row["central"] is not None and row["alone"] - row["central"] > 1e-6:
+            row["share"] = round(row["saving"] / (row["alone"] - row["central"]), 6)
+    error = result.get("error") or (f"the central planner: {central['error']}" if "error" in central else "")
+    return row | {"error": error, "gains": result.get("gains", {})}
+
+
+@dataclass(frozen=True)
+class Results:
+    design: Design
+    axes: Mapping[str, list[str]]  # the labels on each
+    rows: list[Row]
+
+    @property
+    def varied(self) -> list[str]:
+        return [axis for axis, labels in self.axes.items() if len(labels) > 1 and axis != "seed"]
+
+    @property
+    def compared(self) -> str:
+        usual = [axis for axis in ("mechanism", "strategy", "behaviour") if axis in self.varied]
+        return self.design.compare or next(iter(usual + self.varied[::-1]), "case")
+
+    def values(self, measure: str, where: Mapping[str, str]) -> dict[tuple[str, ...], float]:
+        """A measure or a party's gain, for the runs with these labels, by their other labels."""
+        return {
+            tuple(row[axis] for axis in self.axes if axis not in where): value
+            for row in self.rows
+            if all(row[axis] == label for axis, label in where.items())
+            and (value := row.get(measure, row["gains"].get(measure))) is not None
+        }
+
+    def mean(self, measure: str, where: Mapping[str, str]) -> Interval | None:
+        return _by_seed(self.values(measure, where))
+
+    def difference(self, measure: str, label: str) -> Interval | None:
+        """Against the first value of the compared axis, over the pairs of runs that differ in nothing else.
+
+        Pairs with one seed share their case, so each seed counts as one observation.
+        """
+        ours, theirs = (self.values(measure, {self.compared: name}) for name in (label, self.axes[self.compared][0]))
+        return _by_seed({key: value - theirs[key] for key, value in ours.items() if key in theirs})
+
+    def runs_csv(self) -> str:
+        return _csv([*self.axes, *MEASURES, "error"], self.rows)
+
+    def gains_csv(self) -> str:
+        rows = (row | {"party": party, "gain": gain} for row in self.rows for party, gain in row["gains"].items())
+        return _csv([*self.axes, "party", "gain"], rows)
+
+
+def _by_seed(values: Mapping[tuple[str, ...], float]) -> Interval | None:
+    """The seed is the last label."""
+    seeds = dict.fromkeys(key[-1] for key in values)
+    return interval([statistics.fmean(value for key, value in values.items() if key[-1] == seed) for seed in seeds])
+
+
+def _csv(columns: list[str], rows: Iterable[Row]) -> str:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerows([map(_as_text, columns), *([_as_text(row[name]) for name in columns] for row in rows)])
+    return buffer.getvalue()
+
+
+def _as_text(value: Any) -> Any:
+    """A spreadsheet would take some text for a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value

@@ -1,0 +1,104 @@
+"""Do trials on local processes or on a Dask cluster. A trial that fails gives an error, not an exception."""
+
+import time
+from collections import deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+from berthwise import api
+from berthwise.experiments.design import Trial
+from berthwise.files import load_case
+from berthwise.report.story import guests
+from berthwise.solver.check import as_carried_out
+from berthwise.solver.costs import charges
+from berthwise.solver.errors import BerthwiseError, InputError
+from berthwise.solver.search.warmup import warm_up
+
+Result = dict[str, Any]
+
+
+def perform(trial: Trial) -> Result:
+    try:
+        return _measure(trial)
+    except Exception as error:  # a user's own mechanism may raise anything
+        return {"error": str(error) if isinstance(error, BerthwiseError) else f"{type(error).__name__}: {error}"}
+
+
+def _measure(trial: Trial) -> Result:
+    warm_up()
+    began, case = time.monotonic(), load_case(trial.case)
+    if trial.central:
+        return {"cost": api.plan(case, **trial.options).cost}
+    plan = api.run(case, inline=True, **trial.options)
+    outcome = plan.negotiation
+    assert outcome
+    gains = {
+        f"terminal/{t}": round(a.alone - a.cost - a.paid, 6)
+        for t, a in outcome.terminals.items()
+        if a.alone is not None
+    }
+    return {
+        "cost": plan.cost,
+        "alone": outcome.alone,
+        "transfers": len(guests(case, plan)),
+        "missed_connections": sum(
+            item.term == "missed_connection" for item in charges(as_carried_out(case, plan), plan)
+        ),
+        "rounds": outcome.rounds,
+        "messages": outcome.messages,
+        "time": round(time.monotonic() - began, 3),
+        "gains": gains | {f"vessel/{name}": -a.paid for name, a in outcome.vessels.items() if a.paid},
+    }
+
+
+def on_processes(trials: Sequence[Trial], workers: int | None) -> Generator[tuple[Trial, Result], None, None]:
+    """Each worker has a pool to itself, so that a crash costs only the trial that caused it."""
+    import loky
+
+    def new_pool() -> Any:
+        return loky.ProcessPoolExecutor(1, initializer=_prepare_worker)
+
+    warm_up()
+    waiting = deque(trials)
+    idle = [new_pool() for _ in range(min(len(trials), workers or loky.cpu_count()))]
+    running: dict[Future[Result], tuple[Trial, Any]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                running[idle[-1].submit(perform, waiting[0])] = (waiting.popleft(), idle.pop())
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                trial, pool = running.pop(future)
+                idle.append(new_pool() if future.exception() else pool)
+                yield trial, {"error": "its process died"} if future.exception() else future.result()
+    finally:
+        for pool in [*idle, *(pool for _, pool in running.values())]:
+            pool.shutdown(kill_workers=True)
+
+
+def _prepare_worker() -> None:
+    """Ctrl-C is for the parent to act on: a plan cut short by it must not be stored as a result."""
+    import signal
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def on_dask(trials: Sequence[Trial], scheduler: str) -> Generator[tuple[Trial, Result], None, None]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler: needs Dask. Install berthwise with its `dask` extra.") from None
+    try:
+        client = distributed.Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler: no Dask scheduler answers at {scheduler}: {error}. Check the address."
+        ) from None
+    with client:
+        # In a closure, because Dask looks inside its arguments for tasks of its own.
+        futures = {
+            client.submit(lambda trial=trial: perform(trial), key=f"trial-{trial.key}"): trial for trial in trials
+        }
+        for future in distributed.as_completed(futures):
+            failed = future.status != "finished"
+            yield (futures[future], {"error": f"its worker failed ({future.status})"} if failed else future.result())

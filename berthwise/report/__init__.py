@@ -1,0 +1,1 @@
+"""Reports for people: words, tables, charts and pages."""

@@ -1,0 +1,119 @@
+"""The berth chart: one terminal's quay against time."""
+
+import math
+import textwrap
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from berthwise.report import story
+from berthwise.report.svg import BLUE, INK, ORANGE, VERMILION, styled, to_svg
+from berthwise.solver.case import Case, when
+from berthwise.solver.parts import Call, Terminal
+from berthwise.solver.plan import Berthing, Plan
+
+#: A longer plan is cut into several charts, so that its labels stay readable.
+MOST_HOURS, MOST_CHARTS = 240, 30
+WIDTH, HEIGHT = 12.0, 3.3  # inches
+FRAME = (0.052, 0.1, 0.94, 0.88)
+
+
+def berth_charts(case: Case, plan: Plan, terminal: Terminal) -> Iterator[str]:
+    """As SVG. `case` has had its events applied. All terminals get the same axis of time."""
+    etas = {call.id: call.eta for call in case.calls}
+    times = [time for b in plan.berthings for time in (min(b.start, etas[b.call]), b.end)]
+    times += [time for service in plan.maintenance for time in (service.start, service.end)]
+    first, last = math.floor(min(times, default=0) / 24) * 24, max(times, default=24) + case.grid.hours
+    pages = min(MOST_CHARTS, math.ceil((last - first) / MOST_HOURS))
+    step = (last - first) if pages == 1 else math.ceil((last - first) / pages / 24) * 24
+    for page in range(pages):
+        with styled():
+            chart = _Chart(case, terminal, first + page * step, first + (page + 1) * step)
+            chart.draw(plan)
+        yield to_svg(chart.figure, chart.tips)
+
+
+class _Chart:
+    def __init__(self, case: Case, terminal: Terminal, since: float, until: float) -> None:
+        self.case, self.terminal, self.since, self.until = case, terminal, since, until
+        self.figure = Figure(figsize=(WIDTH, HEIGHT))
+        self.axes: Axes = self.figure.add_axes(FRAME)
+        self.tips: dict[str, str] = {}
+        self.axes.set(xlim=(since, until), ylim=(0, terminal.quay), ylabel="Quay (m)")
+        self.axes.grid(axis="x")
+        self._mark_time()
+
+    def _mark_time(self) -> None:
+        start, hours = self.case.start, self.until - self.since
+        step = next((step for step in (1, 2, 3, 6, 12) if hours / step <= 10), 24 * math.ceil(hours / 264))
+        offset = start.hour + start.minute / 60 if start else 0.0
+        ticks = [
+            k * step - offset
+            for k in range(math.ceil((self.since + offset) / step), int((self.until + offset) / step) + 1)
+        ]
+        ticks = [tick for tick in ticks if tick < self.until - hours / 40]
+        shape = "%a %d %b" if step >= 24 else "%a %H:%M"
+        self.axes.set_xticks(ticks, [f"{start + timedelta(hours=t):{shape}}" if start else f"{t:g} h" for t in ticks])
+
+    def _box(self, start: float, end: float, stretch: tuple[float, float], tip: str, **look: Any) -> bool:
+        if shown := start < self.until and self.since < end:
+            self.tips[gid := f"box{len(self.tips)}"] = f"{tip}\n{when(self.case, start)} to {when(self.case, end)}"
+            self.axes.add_patch(Rectangle((start, stretch[0]), end - start, stretch[1] - stretch[0], gid=gid, **look))
+        return shown
+
+    def draw(self, plan: Plan) -> None:
+        terminal = self.terminal
+        for closure in terminal.closures:
+            look = {"facecolor": "#f1f3f5", "edgecolor": "#aab4be", "hatch": "///", "linewidth": 0}
+            self._box(closure.start, closure.end, terminal.span(closure.stretch), "Closed", **look)
+        for crane in terminal.cranes:
+            for outage in crane.outages:
+                strip = (0.0, terminal.quay / 70)
+                self._box(
+                    outage.start, outage.end, strip, f"{crane.id} out of order", color=VERMILION, zorder=4, linewidth=0
+                )
+            for service in (s for s in plan.maintenance if crane.maintenance and s.crane == crane.id):
+                parked = (service.position, service.position + crane.width)
+                self._box(service.start, service.end, parked, f"{crane.id} in maintenance", color=INK, linewidth=0)
+        calls, moved = {call.id: call for call in self.case.calls}, story.guests(self.case, plan)
+        for berthing in plan.berthings:
+            if berthing.terminal == terminal.id:
+                self._vessel(calls[berthing.call], berthing, moved.get(berthing.call))
+
+    def _vessel(self, call: Call, b: Berthing, came_from: str | None) -> None:
+        middle, stretch = b.position + call.length / 2, (b.position, b.position + call.length)
+        origin = f", from {came_from}" if came_from else ""
+        place = f"{stretch[0]:g} to {stretch[1]:g} m, {story.gang(b)} cranes"
+        tip = f"{call.id}{origin}\n{place}\nETA {when(self.case, call.eta)}"
+        fill, edge = ("#fbe3b0", ORANGE) if came_from else ("#cfe5f5", BLUE)
+        if b.start > call.eta:
+            self.axes.plot([call.eta, b.start], [middle] * 2, ":", color=edge, marker="|", markevery=[0], zorder=1.5)
+        if self._box(b.start, b.end, stretch, tip, facecolor=fill, edgecolor=edge, linewidth=0.9, zorder=2):
+            start, end = max(b.start, self.since), min(b.end, self.until)
+            width = (end - start) / (self.until - self.since) * WIDTH * FRAME[2] * 72
+            height = call.length / self.terminal.quay * HEIGHT * FRAME[3] * 72
+            if label := _fit(call.id, width - 2, height - 2):
+                text, size, angle = label
+                self.axes.text((start + end) / 2, middle, text, size=size, rotation=angle, ha="center", va="center")
+
+
+def _fit(name: str, width: float, height: float) -> tuple[str, float, int] | None:
+    """The largest label that fits a box of so many points: its text, size and angle."""
+    # Capitals are wider than average, and East Asian letters are square.
+    letter = 1.0 if any(ord(c) > 0x2E7F for c in name) else 0.68 if name.isupper() else 0.58
+    for size, shorten in ((8.5, False), (7.5, False), (6.5, False), (6.0, True)):
+        for along, across, angle in sorted(
+            [(width, height, 0), (height, width, 90)], key=lambda box: -box[0] * shorten
+        ):
+            columns, rows = int(along / (size * letter)), int(across / (size * 1.15))
+            if columns >= 2 and rows >= 1:
+                lines = textwrap.wrap(name, columns, break_long_words=False)
+                if shorten:
+                    lines = [line if len(line) <= columns else line[: columns - 1] + "…" for line in lines[:rows]]
+                if len(lines) <= rows and max(map(len, lines)) <= columns:
+                    return "\n".join(lines), size, angle
+    return None

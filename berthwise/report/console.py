@@ -1,0 +1,33 @@
+"""Plans and runs on the terminal. Users' names are printed as text, never as markup."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from berthwise.report import story
+from berthwise.solver.case import Case
+from berthwise.solver.plan import Plan
+
+
+def show_table(console: Console, table: story.Table) -> None:
+    if not table.rows:
+        return
+    console.print(Text(table.title, style="bold"))
+    drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(table.header):
+        drawn.add_column(Text(name), justify="left" if index < table.words else "right", overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*map(Text, row))
+    console.print(drawn, "")
+
+
+def show(console: Console, case: Case, plan: Plan) -> None:
+    if plan.negotiation is None:
+        tables = [story.berthings(case, plan), story.maintenance(case, plan), story.terms(plan)]
+    else:
+        happened = story.Table("What happened", ("When", "What"), list(story.timeline(case, plan)), words=2)
+        tables = [happened, *story.accounts(plan.negotiation)]
+    for table in tables:
+        show_table(console, table)
+    console.print(Text(story.headline(case, plan), style="bold"))
