@@ -1,0 +1,39 @@
+import argparse
+import sys
+from pathlib import Path
+
+import berthwise
+from benchmarks import negotiation, records
+from benchmarks.bench import Bench
+from berthwise.solver.search.warmup import warm_up
+
+SETS = records.SETS | negotiation.SETS
+
+
+def main() -> None:
+    listing = "\n".join(f"  {name:<14}{measure.__doc__}" for name, measure in SETS.items())
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks",
+        description="Run sets of cases, check every plan, and print the figures.",
+        epilog=f"sets:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("sets", nargs="+", choices=SETS, metavar="SET")
+    parser.add_argument("--shared", type=Path, default=Path("../shared"), help="holds cases/ and data/")
+    parser.add_argument("--out", type=Path, default=Path("benchmarks/out"), help="gets the record plans")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", metavar="REGEX", help="only the cases whose names match")
+    parser.add_argument("--ours-only", action="store_true", help="skip the slow methods of comparison")
+    options = parser.parse_args()
+    bench = Bench(options.shared, options.out, options.seed, options.only, options.ours_only)
+    warm_up()
+    try:
+        for name in options.sets:
+            print(f"\n{name}: {SETS[name].__doc__}")
+            SETS[name](bench)
+    except berthwise.BerthwiseError as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""What every set needs: its cases, checked and timed plans, and a table."""
+
+import math
+import re
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import berthwise
+from berthwise import Case, Plan
+from berthwise.files import prepare_folder, to_json, write_text
+
+
+class Timed(NamedTuple):
+    plan: Plan
+    cost: float  # by the checker
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Bench:
+    shared: Path
+    out: Path
+    seed: int
+    only: str
+    ours_only: bool
+
+    def wants(self, name: str) -> bool:
+        return bool(re.search(self.only, name))
+
+    def plan(self, case: Case, **options: Any) -> Timed:
+        return self._timed(berthwise.plan, case, options)
+
+    def run(self, case: Case, **options: Any) -> Timed:
+        return self._timed(berthwise.run, case, options)
+
+    def _timed(self, make: Callable[..., Plan], case: Case, options: dict[str, Any]) -> Timed:
+        began = time.monotonic()
+        plan = make(case, **{"seed": self.seed} | options)
+        seconds = time.monotonic() - began
+        verdict = berthwise.check(case, plan, baseline=options.get("baseline"))
+        if verdict.cost is None or not math.isclose(verdict.cost, plan.cost or 0, abs_tol=1e-6):
+            raise AssertionError(f"the checker refuses a plan or its cost: {verdict}")
+        return Timed(plan, verdict.cost, seconds)
+
+    def exact(self, case: Case, seconds: float) -> float | None:
+        return None if self.ours_only else self.plan(case, method="exact", seconds=seconds).cost
+
+    def keep_record(self, name: str, ours: Timed, published: float) -> None:
+        if ours.cost < published - 1e-6:
+            write_text(prepare_folder(self.out) / f"{name}.plan.json", to_json(ours.plan.to_dict()))
+
+
+def row(name: object, *cells: object) -> None:
+    def text(cell: object) -> str:
+        return "-" if cell is None else f"{cell:,.7g}" if isinstance(cell, float) else str(cell)
+
+    print(f"{name!s:<22}" + "".join(f"{text(cell):>12}" for cell in cells), flush=True)
