@@ -179,7 +179,7 @@ class Desk:
     def _least_elsewhere(self, name: str) -> float:
         """A guess: what the call costs here at best, with its transfer added, or taken off for a guest."""
         transfer = rates(self.setting, self.book.calls[name])["transfer"]
-        return self.pricer.least(name) + (-transfer if self._guests([name]) else transfer)
+        return self.pricer.least_anywhere(name) + (-transfer if self._guests([name]) else transfer)
 
     def true_cost(self, quote: int, change: Change) -> float | None:
         """What carrying out a quote would cost now. None if it is out of date or is for another change."""

@@ -13,12 +13,14 @@ from berthwise.agents.programme import News, programme
 from berthwise.agents.runtimes import run_inline, run_processes
 from berthwise.agents.strategies import strategy_named
 from berthwise.protocol.messages import Envelope, Statement
-from berthwise.solver.budget import Budget
-from berthwise.solver.case import Case, when
+from berthwise.solver.budget import Budget, Meter
+from berthwise.solver.case import Case, in_hindsight, noticed, when
 from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
 from berthwise.solver.plan import Plan
+from berthwise.solver.problem import Situation
 from berthwise.solver.schema import suggestion
 from berthwise.solver.search.warmup import warm_up
+from berthwise.solver.solve import solve
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,21 @@ class Port:
         try:
             (run_inline if inline else run_processes)(self.hub, self.troupes)
         except NoPlanError as error:
+            self._name_the_conflict()
             raise NoPlanError(
-                f"No valid plan was found at {when(self.case, self.ledger.now)}: {error}.", error.calls
+                f"No valid plan was found at {when(self.case, self.ledger.now)}: {error}. Loosen a limit.", error.calls
             ) from None
         except ConnectionError as error:
             raise BerthwiseError(f"The run was abandoned: {error}.") from None
         return self.settle(), self.hub.journal
+
+    def _name_the_conflict(self) -> None:
+        """A terminal knows only which call is left over. If no planner could serve them all, say which ones clash."""
+        known = [event for event in self.case.events if noticed(self.case, event) <= self.ledger.now + 1e-9]
+        try:
+            solve(in_hindsight(self.case, known), Situation(), Meter(Budget(work=50_000)), seed=0)
+        except NoPlanError as error:
+            raise NoPlanError(f"At {when(self.case, self.ledger.now)}: {error}", error.calls) from None
 
     def settle(self) -> Plan:
         assert self.hub.result is not None

@@ -124,6 +124,12 @@ class Pricer:
         """What a call costs here at best."""
         return self.problem.jobs[self.jobs[name]].least
 
+    def least_anywhere(self, name: str) -> float:
+        """The same, without what it costs only here: its distance from the preferred position."""
+        return self.least(name) - min(
+            (o.least_position_cost for o in self.problem.jobs[self.jobs[name]].options), default=0
+        )
+
     def draft(self, variant: Variant) -> Draft:
         absent = (self.jobs.keys() - variant.calls) | (variant.unserved & self.jobs.keys())
         self.engine.restrict([self.jobs[name] for name in absent], {}, ())

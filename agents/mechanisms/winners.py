@@ -7,6 +7,8 @@ from ortools.sat.python import cp_model
 
 from berthwise.agents.market import Market, Proposal
 from berthwise.protocol.messages import Quote, Tie
+from berthwise.solver.budget import Budget
+from berthwise.solver.cpsat.settings import new_solver
 from berthwise.solver.graphs import components
 
 
@@ -47,10 +49,7 @@ def winners(market: Market, bids: Mapping[str, Sequence[Quote]]) -> list[Proposa
 
     scale = 1e9 / (1 + sum(abs(cost) for cost, _ in costs))
     model.minimize(sum(round(cost * scale) * x for cost, x in costs) - sum(2 * 10**9 * n * x for n, x in rescues))
-    solver = cp_model.CpSolver()
-    solver.parameters.num_workers = 1
-    solver.parameters.max_deterministic_time = 1.0
-    solver.parameters.catch_sigint_signal = False
+    solver = new_solver(Budget(work=100_000))
     if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return []
     moves = {call: host for call, hosts in taken.items() for host, chosen in hosts if solver.value(chosen)}

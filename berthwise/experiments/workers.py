@@ -66,7 +66,8 @@ def on_processes(trials: Sequence[Trial], workers: int | None) -> Generator[tupl
     try:
         while waiting or running:
             while waiting and idle:
-                running[idle[-1].submit(perform, waiting[0])] = (waiting.popleft(), idle.pop())
+                trial, pool = waiting.popleft(), idle.pop()
+                running[pool.submit(perform, trial)] = (trial, pool)
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 trial, pool = running.pop(future)
                 idle.append(new_pool() if future.exception() else pool)

@@ -8,11 +8,10 @@ from ortools.sat.python import cp_model
 
 from berthwise.solver.budget import Meter
 from berthwise.solver.cpsat.model import Model, Windows
+from berthwise.solver.cpsat.settings import new_solver, run
 from berthwise.solver.cpsat.variables import window
 from berthwise.solver.problem import Kind, Problem, Stay, time_cost
 
-#: Moves of the search that take about as long as one unit of CP-SAT's deterministic time.
-WORK_PER_TICK = 100_000
 #: Past this many periods in all windows together, the model is cut down to fit in memory.
 MOST_PERIODS = 60_000
 
@@ -52,42 +51,16 @@ def solve(
     if not any_plan:
         model.minimise_cost()
     model.hint(known or {})
-    solver = _solver(model, meter, seed, workers)
-    meter.stop.listeners.append(solver.stop_search)
-    try:
-        status = cp_model.UNKNOWN if meter.used >= 1 else solver.solve(model.model)
-    finally:
-        meter.stop.listeners.remove(solver.stop_search)
-    if status == cp_model.MODEL_INVALID or (status == cp_model.UNKNOWN and not _ran(solver)):
+    solver = new_solver(meter.left, seed, workers)
+    for name, value in _tactics(model).items() if solver.parameters.num_workers == 1 else ():
+        setattr(solver.parameters, name, value)
+    if (status := run(solver, model.model, meter)) is None:
         return Answer(least)
-    meter.spend(solver.deterministic_time * WORK_PER_TICK)
     if status == cp_model.INFEASIBLE:
         return Answer(least if known else least + beyond)
     inside = least if any_plan else model.objective.unscaled(solver.best_objective_bound)
     stays = None if status == cp_model.UNKNOWN else model.read(solver)
     return Answer(max(least, min(inside, least + beyond)), stays)
-
-
-def _ran(solver: cp_model.CpSolver) -> bool:
-    try:
-        return solver.response_proto is not None
-    except RuntimeError:
-        return False
-
-
-def _solver(model: Model, meter: Meter, seed: int, workers: int) -> cp_model.CpSolver:
-    solver, left = cp_model.CpSolver(), meter.left
-    solver.parameters.catch_sigint_signal = False
-    solver.parameters.random_seed = seed % 2**31
-    solver.parameters.num_workers = workers
-    solver.parameters.max_time_in_seconds = max(0.0, left.seconds)
-    if left.work < math.inf:
-        solver.parameters.max_deterministic_time = left.work / WORK_PER_TICK
-        solver.parameters.num_workers = 1  # several workers race, and would not repeat
-    if solver.parameters.num_workers == 1:
-        for name, value in _tactics(model).items():
-            setattr(solver.parameters, name, value)
-    return solver
 
 
 def _tactics(model: Model) -> dict[str, int]:
