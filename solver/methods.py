@@ -15,7 +15,7 @@ from berthwise.solver.cpsat.solve import solve
 from berthwise.solver.lagrange import lower_bound
 from berthwise.solver.problem import Problem, Solution
 from berthwise.solver.proof import prove
-from berthwise.solver.search.anneal import FOUNDING, POPULATION, cool, evolve, reached
+from berthwise.solver.search.anneal import POPULATION, cool, evolve, reached
 from berthwise.solver.search.crossover import recombine
 from berthwise.solver.search.engine import Engine, Snapshot
 
@@ -107,7 +107,7 @@ def exact(task: Task) -> tuple[Solution, float]:
 def default(task: Task) -> tuple[Solution, float]:
     """A short search; then CP-SAT and a relaxation beside the search, for a bound; then the search on every thread."""
     count, start, bound = len(task.problem.jobs), task.greedy(), task.least
-    best = task.on_each_engine(lambda engine, meter: cool(engine, start, meter, FOUNDING[0], bound), 0.1, 300 * count)
+    best = task.on_each_engine(lambda engine, meter: cool(engine, start, meter, 3.0, bound), 0.1, 300 * count)
     best = task.completed(best)
     founders = POPULATION
     if not (_missing(best) or reached(best.cost, bound)):
@@ -127,9 +127,9 @@ def _search_and_prove(task: Task, start: Snapshot) -> tuple[Snapshot, float]:
     searching, proving = Meter(budget, proved), Meter(budget, task.meter.stop)
 
     def prove_then_search() -> tuple[Snapshot, float]:
-        best, bound = prove(task.engines[1], start, proving.part(0.9 if provable else 0.2), task.seed)
+        best, bound = prove(task.engines[1], start, proving.part(0.9 if provable else 0.14), task.seed)
         if not reached(best.cost, bound):
-            bound = max(bound, lower_bound(task.engines[1], best, proving.part(0.7 if provable else 0.15)))
+            bound = max(bound, lower_bound(task.engines[1], best, proving.part(0.7 if provable else 0.1)))
         best = evolve(task.engines[1], best, proving, bound)
         if reached(best.cost, bound):
             proved.request()

@@ -10,13 +10,13 @@ from berthwise.solver.search.engine import Engine, Snapshot
 
 #: Temperatures, in units of what a period of delay typically costs. In a long queue, only great heat
 #: changes which large vessel waits; in a quiet week, it is wasted. So each run draws its own from a range.
-FOUNDING, REHEATING, WARM, COLD = (3.0, 30.0), (0.3, 3.0), 1.5, 0.08
+FOUNDING, REHEATING, WARM, COLD = (5.0, 25.0), (0.3, 3.0), 1.5, 0.08
 #: Moves between two looks at the clock: a few milliseconds.
 CHUNK = 400
 #: Moves for each job, in a run that founds a plan (at least) and in one that reworks a window.
 FOUNDING_RUN, WINDOW_RUN = 400, 120
 #: Plans that each thread founds, and the share of its budget that goes into that.
-POPULATION, FOUNDING_SHARE = 3, 0.25
+POPULATION, FOUNDING_SHARE = 4, 0.45
 #: Jobs in a window.
 WINDOW = (5, 24)
 

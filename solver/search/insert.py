@@ -140,6 +140,10 @@ def _try_position(port: Port, job: Row, o: int, position: int, start: int, end: 
         obstacle = port.obstacles[k]
         if obstacle.first <= position <= obstacle.last:
             limit = min(limit, obstacle.start)
+    if option.extra_work and not option.rated:
+        fastest = gangs.output(port, option, option.max_size, 0.0)
+        longer = max(end, start + math.ceil(gangs.need(option, position) / fastest))
+        cost, end = cost + time_cost(job, start, longer) - time_cost(job, start, end), longer
     if end <= limit:
         noise = port.taste[0].noise * uniform(port)
         if _promising(port, cost, noise):
@@ -208,11 +212,13 @@ def _look_ahead(port: Port, job: Row, option: Row, start: int, seen: int, block:
 
 
 @spliced
-def _try_option(port: Port, job: Row, o: int) -> None:
+def _try_option(port: Port, job: Row, o: int, early: int) -> None:
+    """Try the starts from the job's arrival on, or with `early` those before it."""
     option, taste = port.options[o], port.taste[0]
     quay = port.quays[option.quay]
     first = max(job.earliest, taste.start)
     last = min(job.last_start, port.tally[0].horizon - job.room - option.hold - 1)
+    first, last = (first, min(last, job.arrival - 1)) if early else (max(first, job.arrival), last)
     fixed = option.fixed + option.least_crane_cost
     port.tally[0].obstacles, seen, block, missed = 0, -1, option.blocks, 0.0
     for start in range(first, last + 1):
@@ -248,7 +254,9 @@ def insert(port: Port, j: int, ceiling: float) -> bool:
         if (taste.option != ANY and taste.option != o) or (option.guest and quay.guests >= quay.max_guests):
             continue
         if option.kind != OUTSIDE:
-            _try_option(port, job, o)
+            # Early starts go second, when the price to beat rules most of them out.
+            for early in range(2 if job.earliest < job.arrival else 1):
+                _try_option(port, job, o, early)
         elif _promising(port, option.fixed, 0.0):
             _choose(port, o, Berth(0, 0, 0, 0, 0), 0, option.fixed, option.fixed)
     if choice.option < 0:
