@@ -1,23 +1,28 @@
 """A terminal's book: the calls that it serves, and its plan for them."""
 
+import contextlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from berthwise.agents.behaviours import Behaviour
 from berthwise.protocol.messages import Tie
+from berthwise.solver.behaviours.base import Behaviour
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.case import Case
+from berthwise.solver.errors import NoPlanError
 from berthwise.solver.parts import Call, Connection
 from berthwise.solver.plan import Plan
 from berthwise.solver.problem import Elsewhere, Situation
-from berthwise.solver.solve import Draft
+from berthwise.solver.solve import Draft, Request, draft
 
 
 @dataclass
 class Book:
+    behaviour: Behaviour
     calls: dict[str, Call] = field(default_factory=dict)
     draft: Draft = field(default_factory=lambda: Draft(Plan(berthings=(), cost=0.0), (), proved=True))
+    #: Each call's berthing as it was first promised. None until the clock starts.
+    promised: Plan | None = None
     excused: dict[str, float] = field(default_factory=dict)
     stale: bool = False  # news has come since the plan was made
 
@@ -30,22 +35,37 @@ class Book:
     def case(self, setting: Case, others: Iterable[Call] = ()) -> Case:
         return setting.but(calls=(*self.calls.values(), *(call for call in others if call.id not in self.calls)))
 
-    def situation(self, now: float, elsewhere: Elsewhere) -> Situation:
-        return Situation(now, self.draft.plan, excused=dict(self.excused), elsewhere=elsewhere)
+    def posed(
+        self, setting: Case, now: float, elsewhere: Elsewhere, others: Iterable[Call] = ()
+    ) -> tuple[Case, Situation]:
+        """What the behaviour minimises now."""
+        case = self.case(setting, others)
+        situation = Situation(now, self.draft.plan, self.promised, dict(self.excused), elsewhere)
+        return self.behaviour.for_repair(case, situation) if self.promised else (case, situation)
 
-    def replan(
-        self, behaviour: Behaviour, setting: Case, now: float, elsewhere: Elsewhere, meter: Meter, seed: int
-    ) -> None:
+    def replan(self, setting: Case, now: float, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
         """Plan again from `now`. A vessel alongside is excused its rules only if it cannot keep them."""
         alongside = {b.call for b in self.draft.plan.berthings if b.start < now - 1e-6 and now + 1e-6 < b.end}
         while self.stale and alongside:
-            trial = behaviour(self.case(setting), self.situation(now, elsewhere), Meter(Budget(work=1500)), seed)
+            trial = draft(*self.posed(setting, now, elsewhere), Meter(Budget(work=1500)), seed)
             if not (stuck := alongside.intersection(trial.unserved)):
                 break
             self.excused = dict.fromkeys(stuck, now) | self.excused
             alongside -= stuck
-        self.draft = behaviour(self.case(setting), self.situation(now, elsewhere), meter, seed)
+        self.draft = draft(*self.posed(setting, now, elsewhere), meter, seed)
         self.stale = False
+
+    def promise(self, setting: Case, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
+        """Before the clock moves. The first time, with the opening deals made, the behaviour makes its own plan."""
+        if self.promised is None and self.behaviour.looks_ahead and not self.draft.unserved:
+            situation = Situation(plan=self.draft.plan, elsewhere=elsewhere)
+            with contextlib.suppress(NoPlanError):  # the plan in hand is valid
+                found = self.behaviour.first_plan(
+                    Request(self.case(setting), meter, seed, situation, in_agent=True), "default"
+                )
+                self.draft = Draft(found, ())
+        earlier = {b.call: b for b in self.promised.berthings} if self.promised else {}
+        self.promised = Plan(berthings=tuple(earlier.get(b.call, b) for b in self.draft.plan.berthings))
 
     def ties(self, connections: Iterable[Connection]) -> tuple[Tie, ...]:
         return ties(connections, {b.call: (b.start, b.end) for b in self.draft.plan.berthings})

@@ -14,9 +14,10 @@ from berthwise.solver import events
 from berthwise.solver.budget import Budget
 from berthwise.solver.case import Case, home, noticed, rates, struck_terminal
 from berthwise.solver.parts import Call, Connection, Costs, Crane, Grid, Terminal
+from berthwise.solver.planning import Planning
 
 #: Terms that are the home terminal's own business. A vessel neither knows nor passes them on.
-HOME_TERMS = {"position": None, "shift_position": None}
+HOME_TERMS = {"position": None, "shift_position": None, "shift_cranes": None}
 
 
 class TerminalFile(BaseModel):
@@ -25,6 +26,7 @@ class TerminalFile(BaseModel):
     terminal: Terminal
     calls: tuple[Call, ...]
     connections: tuple[Connection, ...]
+    planning: Planning
     behaviour: str
     strategy: str
     seconds: float | None
@@ -65,20 +67,34 @@ class Troupe(BaseModel):
 
 def _terminal_agent(file: TerminalFile) -> Agent:
     # Imported here, so that a host of vessels does not load the solvers.
-    from berthwise.agents.behaviours import behaviour_named
     from berthwise.agents.strategies import strategy_named
     from berthwise.agents.terminal import TerminalAgent
-    from berthwise.solver.search.warmup import warm_up
+    from berthwise.solver.behaviours import behaviour_named
 
-    warm_up()
+    (behaviour := behaviour_named(file.behaviour)).prepare()
     case = Case.model_construct(
-        grid=file.grid, costs=file.costs, terminals=(file.terminal,), calls=file.calls, connections=file.connections
+        **dict(file.planning),
+        grid=file.grid,
+        costs=file.costs,
+        terminals=(file.terminal,),
+        calls=file.calls,
+        connections=file.connections,
     )
     budget = Budget(file.seconds or math.inf, file.work or math.inf)
-    return TerminalAgent(case, behaviour_named(file.behaviour), strategy_named(file.strategy), budget, file.seed)
+    return TerminalAgent(case, behaviour, strategy_named(file.strategy), budget, file.seed)
 
 
-def troupes(case: Case, behaviour: str, strategies: Mapping[str, str], budget: Budget, seed: int) -> list[Troupe]:
+def _planning(case: Case, own: Mapping[str, Call]) -> Planning:
+    def only_own(by_call: Mapping[str, float]) -> dict[str, float]:
+        return {name: value for name, value in by_call.items() if name in own}
+
+    scenarios = tuple(s.but(delays=only_own(s.delays), moves=only_own(s.moves)) for s in case.scenarios)
+    return Planning(**{name: getattr(case, name) for name in Planning.model_fields} | {"scenarios": scenarios})
+
+
+def troupes(
+    case: Case, behaviours: Mapping[str, str], strategies: Mapping[str, str], budget: Budget, seed: int
+) -> list[Troupe]:
     """One troupe for each terminal with its cranes, and one for all the vessels."""
     calls = [*case.calls, *(event.call for event in case.events if isinstance(event, events.AddCall))]
     links = defaultdict(list)
@@ -94,7 +110,8 @@ def troupes(case: Case, behaviour: str, strategies: Mapping[str, str], budget: B
             terminal=terminal.but(cranes=tuple(crane.but(maintenance=(), outages=()) for crane in terminal.cranes)),
             calls=tuple(call.but(terminal=terminal.id, refuses=(), compensation=0.0) for call in own.values()),
             connections=tuple(link for link in case.connections if link.source in own or link.target in own),
-            behaviour=behaviour,
+            planning=_planning(case, own),
+            behaviour=behaviours[terminal.id],
             strategy=strategies[terminal.id],
             seconds=budget.seconds if budget.seconds < math.inf else None,
             work=budget.work if budget.work < math.inf else None,

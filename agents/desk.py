@@ -44,8 +44,7 @@ class Desk:
     @property
     def pricer(self) -> Pricer:
         if self._pricer is None:
-            case = self.book.case(self.setting, self.candidates.values())
-            self._pricer = Pricer(case, self.book.situation(self.now, {}), self.seed)
+            self._pricer = Pricer(*self.book.posed(self.setting, self.now, {}, self.candidates.values()), self.seed)
             self._current = None
         return self._pricer
 
@@ -106,11 +105,8 @@ class Desk:
 
     def movable(self) -> list[str]:
         begun = {b.call for b in self.book.draft.plan.berthings if b.start < self.now - 1e-6}
-        return [
-            name
-            for name, call in self.book.calls.items()
-            if name not in begun and "transfer" in rates(self.setting, call) and not call.pin
-        ]
+        calls = self.book.posed(self.setting, self.now, {})[0].calls
+        return [c.id for c in calls if c.id not in begun and "transfer" in rates(self.setting, c) and not c.pin]
 
     def bids(self, request: CallForBids) -> list[Quote]:
         held, movable, times = frozenset(self.book.calls), set(self.movable()), elsewhere(request.ties)

@@ -87,7 +87,12 @@ def outcome(
     return Outcome(
         alone=None if None in alone.values() else total(cost or 0.0 for cost in alone.values()),
         terminals={
-            name: TerminalAccount(alone=alone[name], cost=costs.get(name, 0.0), paid=paid(m.address("terminal", name)))
+            name: TerminalAccount(
+                alone=alone[name],
+                cost=costs.get(name, 0.0),
+                paid=paid(m.address("terminal", name)),
+                changes=statements[name].changes,
+            )
             for name in ledger.terminals
         },
         vessels={

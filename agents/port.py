@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from berthwise.agents import casting
-from berthwise.agents.behaviours import behaviour_named
 from berthwise.agents.hub import Hub
 from berthwise.agents.market import Ledger
 from berthwise.agents.mechanisms import DEFAULT, Mechanism, mechanism_named
@@ -13,14 +12,13 @@ from berthwise.agents.programme import News, programme
 from berthwise.agents.runtimes import run_inline, run_processes
 from berthwise.agents.strategies import strategy_named
 from berthwise.protocol.messages import Envelope, Statement
+from berthwise.solver.behaviours import behaviour_named
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.case import Case, in_hindsight, noticed, when
 from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
 from berthwise.solver.plan import Plan
-from berthwise.solver.problem import Situation
 from berthwise.solver.schema import suggestion
-from berthwise.solver.search.warmup import warm_up
-from berthwise.solver.solve import solve
+from berthwise.solver.solve import Request, solve
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Settings:
     budget: Budget
     seed: int = 0
     mechanism: str | Mechanism | None = None  # by default the case's
-    behaviour: str = "deterministic"
+    behaviours: Mapping[str, str] | None = None  # by terminal; by default the case's
     strategies: Mapping[str, str] | None = None  # by terminal; by default the case's, or else the mechanism's
 
 
@@ -38,9 +36,9 @@ class Port:
     def __init__(self, case: Case, settings: Settings, progress: Callable[[str], None] = lambda text: None) -> None:
         self.case = case
         self.mechanism_name, mechanism = _mechanism(case, settings.mechanism)
-        behaviour_named(settings.behaviour)
-        strategies = _strategies(case, settings.strategies or {}, mechanism.strategy)
-        self.troupes = casting.troupes(case, settings.behaviour, strategies, settings.budget, settings.seed)
+        self.behaviours = _by_terminal(case, "behaviour", settings.behaviours or {}, "deterministic")
+        strategies = _by_terminal(case, "strategy", settings.strategies or {}, mechanism.strategy)
+        self.troupes = casting.troupes(case, self.behaviours, strategies, settings.budget, settings.seed)
         self.ledger = Ledger(tuple(t.id for t in case.terminals), {p.id: p for p in case.partners}, case.negotiation)
 
         def report(doing: str) -> None:
@@ -52,7 +50,8 @@ class Port:
         self.hub: Hub[dict[str, Statement]] = Hub(agents, self.ledger, steps)
 
     def run(self, inline: bool) -> tuple[Plan, Sequence[Envelope]]:
-        warm_up()
+        for name in set(self.behaviours.values()):
+            behaviour_named(name).prepare()
         try:
             (run_inline if inline else run_processes)(self.hub, self.troupes)
         except NoPlanError as error:
@@ -68,7 +67,7 @@ class Port:
         """A terminal knows only which call is left over. If no planner could serve them all, say which ones clash."""
         known = [event for event in self.case.events if noticed(self.case, event) <= self.ledger.now + 1e-9]
         try:
-            solve(in_hindsight(self.case, known), Situation(), Meter(Budget(work=50_000)), seed=0)
+            solve(Request(in_hindsight(self.case, known), Meter(Budget(work=50_000))))
         except NoPlanError as error:
             raise NoPlanError(f"At {when(self.case, self.ledger.now)}: {error}", error.calls) from None
 
@@ -90,12 +89,18 @@ def _mechanism(case: Case, chosen: str | Mechanism | None) -> tuple[str, Mechani
     return name.rpartition(".py:")[2], mechanism_named(name)
 
 
-def _strategies(case: Case, chosen: Mapping[str, str], usual: str) -> dict[str, str]:
+def _by_terminal(case: Case, key: str, chosen: Mapping[str, str], usual: str) -> dict[str, str]:
+    """Each terminal's `strategy` or `behaviour`: as chosen for this run, or else as the case has it."""
     names = [terminal.id for terminal in case.terminals]
-    for name, spec in chosen.items():
-        if name not in names:
-            raise InputError(f"strategy: unknown terminal {name!r}. {suggestion(name, names)}")
-        strategy_named(spec)
+    for name in chosen.keys() - names:
+        raise InputError(f"{key}: unknown terminal {name!r}. {suggestion(name, names)}")
+    found = {}
     for index, terminal in enumerate(case.terminals):
-        strategy_named(terminal.strategy or "truthful", f"terminals[{index}] ({terminal.id}).strategy", files=False)
-    return {terminal.id: chosen.get(terminal.id) or terminal.strategy or usual for terminal in case.terminals}
+        in_case = terminal.id not in chosen and getattr(terminal, key)
+        found[terminal.id] = spec = chosen.get(terminal.id, in_case or usual)
+        place = f"terminals[{index}] ({terminal.id}).{key}" if in_case else key
+        if key == "strategy":
+            strategy_named(spec, place, files=not in_case)
+        else:
+            behaviour_named(spec, place)
+    return found

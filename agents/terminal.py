@@ -5,17 +5,20 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 
 from berthwise.agents.base import Agent, Outgoing, to_hub
-from berthwise.agents.behaviours import Behaviour
 from berthwise.agents.book import Book, elsewhere
 from berthwise.agents.desk import Desk
 from berthwise.agents.orders import orders
 from berthwise.agents.strategies import Strategy
 from berthwise.protocol import messages as m
 from berthwise.protocol.conversations import Participant
+from berthwise.solver.behaviours.base import Behaviour
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.case import Case
+from berthwise.solver.changes import upheaval
+from berthwise.solver.costs import costed
 from berthwise.solver.errors import BerthwiseError
 from berthwise.solver.parts import Call, Closure, Connection, Costs, Crane, Maintenance, Period
+from berthwise.solver.problem import Elsewhere
 
 #: What a second is worth in work, where a proof ends planning before its pace has been seen.
 WORK_PER_SECOND = 60_000
@@ -26,10 +29,10 @@ class TerminalAgent(Agent):
         """`file` has this terminal alone. Its calls are bookings, each ignored until the vessel asks for a berth."""
         self.id = file.terminals[0].id
         super().__init__(m.address("terminal", self.id))
-        self.behaviour, self.strategy, self.budget, self.seed = behaviour, strategy, budget, seed
+        self.strategy, self.budget, self.seed = strategy, budget, seed
         self.bookings = {call.id: call for call in file.calls}
         self.setting = file.but(calls=())
-        self.book = Book()
+        self.book = Book(behaviour)
         #: The book as it would be with no deals. It is `book` itself until the first one.
         self.alone = self.book
         self.received = 0.0
@@ -38,6 +41,7 @@ class TerminalAgent(Agent):
         self._desk: Desk | None = None
         self._deals = Participant(self._acceptable, self._carry_out)
         self._sailed: set[str] = set()
+        self._elsewhere: Elsewhere = {}
 
     def react(self, envelope: m.Envelope) -> Outgoing:
         match body := envelope.body:
@@ -47,8 +51,7 @@ class TerminalAgent(Agent):
             case m.Advance(until=until):
                 return self._advance(until)
             case m.Close():
-                cost = None if self.alone.draft.unserved else self.alone.draft.plan.cost
-                return to_hub(m.Statement(alone=cost, ties=self.alone.ties(self.setting.connections)))
+                return to_hub(self._statement())
             case m.CallForOffers():
                 return to_hub(m.Offer(quotes=tuple(self.desk.offers(body))))
             case m.CallForBids():
@@ -113,7 +116,8 @@ class TerminalAgent(Agent):
     def _replan(self, request: m.Replan) -> None:
         """Plan, and earn the right to negotiate: no more work goes into quotes than went into planning alone."""
         self._close_desk()
-        books, others = self._books(), elsewhere(request.ties)
+        self._elsewhere = others = elsewhere(request.ties)
+        books = self._books()
         share = Budget(self.budget.seconds / (len(books) + 1), self.budget.work)
         # After no news, it is enough to make up for what the last negotiation used.
         owed = max(0.0, 1 - self._credit / self._nominal_work())
@@ -123,7 +127,7 @@ class TerminalAgent(Agent):
             else:
                 meter = Meter(share * (1.0 if book.stale else 0.0 if book.draft.proved else owed))
             if meter.used < 1 or book.stale:
-                book.replan(self.behaviour, self.setting, self.now, others, meter, self.seed + round(self.now * 1000))
+                book.replan(self.setting, self.now, others, meter, self.seed + round(self.now * 1000))
         # The last meter is that of the book alone.
         earned = max(meter.work, self._nominal_work()) if self.alone.draft.proved else meter.work
         self._credit = min(self._credit + earned, max(earned, self._credit, self._nominal_work()))
@@ -170,8 +174,18 @@ class TerminalAgent(Agent):
                 self.alone = self.book.copy()
             self.desk.carry_out(deal.quote)
 
+    def _statement(self) -> m.Statement:
+        alone, book = self.alone, self.book
+        cost = None if alone.draft.unserved else costed(alone.case(self.setting), alone.draft.plan).cost
+        changes = upheaval(book.promised or book.draft.plan, book.draft.plan)
+        return m.Statement(alone=cost, ties=alone.ties(self.setting.connections), changes=changes)
+
     def _advance(self, until: float) -> Outgoing:
         self._close_desk()
+        for book in self._books():
+            book.promise(
+                self.setting, self._elsewhere, Meter(Budget(self.budget.seconds / 2, self.budget.work)), self.seed
+            )
         plan, unserved = self.book.draft.plan, self.book.draft.unserved
         if not unserved:
             yield from orders(self.book.case(self.setting), plan, self.now, until, self._sailed)

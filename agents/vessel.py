@@ -3,7 +3,6 @@
 from berthwise.agents.base import Agent, Outgoing, to_hub
 from berthwise.protocol import messages as m
 from berthwise.protocol.conversations import Participant
-from berthwise.solver.events import Delay
 from berthwise.solver.parts import Call, Connection
 
 
@@ -24,7 +23,7 @@ class VesselAgent(Agent):
             case m.Wake():
                 return self._tell(m.BerthRequest(call=call.id, eta=call.eta, earliest=call.first_start))
             case m.Delay(hours=hours):
-                self.call = call = Delay(kind="delay", known=self.now, call=call.id, hours=hours).applied(call)
+                self.call = call = call.delayed(hours)
                 return self._tell(m.EtaReport(call=call.id, eta=call.eta, earliest=call.first_start))
             case m.Workload(moves=moves):
                 self.call = call.but(moves=moves)

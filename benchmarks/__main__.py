@@ -3,11 +3,11 @@ import sys
 from pathlib import Path
 
 import berthwise
-from benchmarks import negotiation, records
+from benchmarks import behaviours, negotiation, records
 from benchmarks.bench import Bench
 from berthwise.solver.search.warmup import warm_up
 
-SETS = records.SETS | negotiation.SETS
+SETS = records.SETS | negotiation.SETS | behaviours.SETS
 
 
 def main() -> None:

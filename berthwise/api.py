@@ -6,18 +6,21 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from berthwise.files import CaseSource, PathLike, PlanSource, load_case, load_plan, prepare_folder, to_json, write_text
+from berthwise.solver.audit import audit
 from berthwise.solver.budget import Budget, Meter
-from berthwise.solver.case import Case, in_hindsight
-from berthwise.solver.check import Violation, as_carried_out, violations
+from berthwise.solver.case import Case, hours_from, in_hindsight
+from berthwise.solver.changes import changes
+from berthwise.solver.check import Violation, as_carried_out
 from berthwise.solver.costs import costed, total
 from berthwise.solver.errors import InputError, NoPlanError
 from berthwise.solver.parts import Call
+from berthwise.solver.past import so_far
 from berthwise.solver.plan import Plan
 from berthwise.solver.problem import Situation
-from berthwise.solver.schema import suggestion
 
 if TYPE_CHECKING:
     from berthwise.agents.mechanisms import Mechanism
@@ -50,36 +53,44 @@ def plan(
     work: int | None = None,
     seed: int = 0,
     method: str = "default",
-    behaviour: str = "deterministic",
+    behaviour: str | None = None,
     transfers: bool = True,
     baseline: PlanSource | None = None,
+    now: float | str | datetime | None = None,
     warm_start: PlanSource | None = None,
+    robustness: bool = False,
     out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Plan:
-    """The plan of one planner who sees every terminal and every event. Ctrl-C returns the best plan so far."""
+    """The plan of one planner who sees every terminal and every event. Ctrl-C returns the best plan so far.
+
+    With `now`, what the baseline began before that time has happened, and the behaviour is `reactive` by default.
+    """
     case, budget = load_case(case), _budget(seconds, work, Budget(PLAN_SECONDS))
     _check_seed(seed)
-    before = None if baseline is None else load_plan(baseline)
+    final, before = in_hindsight(case), None if baseline is None else load_plan(baseline)
     start = before if warm_start is None else load_plan(warm_start)
-
-    from berthwise.agents.behaviours import behaviour_named
-    from berthwise.solver.methods import METHODS
-    from berthwise.solver.search.warmup import warm_up
-    from berthwise.solver.solve import solve
-
-    behaviour_named(behaviour)
-    if method not in METHODS:
-        raise InputError(f"method: unknown name {method!r}. {suggestion(method, METHODS)}")
-    folder = None if out is None else prepare_folder(out)
-    warm_up()
     situation = Situation(plan=start if start and method != "fcfs" else Plan(berthings=()), baseline=before)
+    if now is not None:
+        if before is None or warm_start is not None:
+            raise InputError("now: needs a baseline, and takes no warm start. Give the plan that was being followed.")
+        hours = math.ceil(hours_from(case, now, "now") / case.grid.hours - 1e-9) * case.grid.hours
+        situation = Situation(hours, so_far(final, before, hours), before)
 
-    def report(cost: float) -> None:
-        if progress:
-            progress(f"planning: best cost so far {cost:,.6g}")
+    from berthwise.solver import stress
+    from berthwise.solver.behaviours import behaviour_named
+    from berthwise.solver.solve import Request
 
-    found = solve(in_hindsight(case), situation, Meter(budget), seed, method, transfers, report)
+    planner = behaviour_named(("deterministic" if now is None else "reactive") if behaviour is None else behaviour)
+    folder = None if out is None else prepare_folder(out)
+    planner.prepare(method)
+    progress = progress or (lambda text: None)
+    found = planner.plan(Request(final, Meter(budget), seed, situation, transfers, progress=progress), method)
+    if before:
+        found = found.but(changes=tuple(changes(before, found)))
+    if robustness:
+        progress("repairing the plan in each scenario")
+        found = found.but(robustness=stress.robustness(final, found, seed))
     if folder:
         _save(folder, case, found)
     return found
@@ -102,7 +113,7 @@ def check(case: CaseSource, plan: PlanSource, *, baseline: PlanSource | None = N
     """Every rule that a plan breaks, or else its cost. What the plan says of its own cost is ignored."""
     case, plan = load_case(case), load_plan(plan)
     before = None if baseline is None else load_plan(baseline)
-    if broken := violations(case, plan):
+    if broken := audit(case, plan):
         return Verdict(tuple(broken))
     priced = costed(as_carried_out(case, plan) if plan.carried_out else case, plan, before)
     return Verdict((), priced.cost, priced.terms)
@@ -152,7 +163,7 @@ def run(
     *,
     mechanism: str | Mechanism | type[Mechanism] | None = None,
     strategy: StrategySpec | Mapping[str, StrategySpec] | None = None,
-    behaviour: str = "deterministic",
+    behaviour: str | Mapping[str, str] | None = None,
     seconds: float | None = None,
     work: int | None = None,
     seed: int = 0,
@@ -163,8 +174,8 @@ def run(
 ) -> Plan:
     """Let the agents plan, meet the case's events and negotiate. Returns the plan as carried out.
 
-    `strategy` is one for all terminals, or a dictionary by terminal. `shares` adds the Shapley value, the
-    nucleolus and a test of the core to `negotiation`.
+    `strategy` and `behaviour` are one for all terminals, or a dictionary by terminal. `shares` adds the Shapley
+    value, the nucleolus and a test of the core to `negotiation`.
     """
     case, budget = load_case(case), _budget(seconds, work, Budget(work=RUN_WORK))
     _check_seed(seed)
@@ -176,7 +187,8 @@ def run(
 
     given = strategy if isinstance(strategy, Mapping) else {t.id: strategy for t in case.terminals if strategy}
     strategies = {name: spec_of(spec) if isinstance(spec, type) else spec for name, spec in given.items()}
-    settings = Settings(budget, seed, mechanism() if isinstance(mechanism, type) else mechanism, behaviour, strategies)
+    behaviours = behaviour if isinstance(behaviour, Mapping) else {t.id: behaviour for t in case.terminals if behaviour}
+    settings = Settings(budget, seed, mechanism() if isinstance(mechanism, type) else mechanism, behaviours, strategies)
     port = Port(case, settings, progress or (lambda text: None))
     if shares:
         check_size(case)

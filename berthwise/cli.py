@@ -21,7 +21,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 CaseFile = Annotated[Path, Argument(metavar="CASE", help="A case, in TOML or JSON.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 Seed = Annotated[int, Option(help="Seed of the random choices.")]
-Behaviour = Annotated[str, Option(metavar="NAME", help="How terminals plan.")]
+BEHAVIOURS = "deterministic, buffered, reactive, collaborative, recoverable, robust or bay_level"
 Baseline = Annotated[Path | None, Option(metavar="PLAN", help="The plan that shift_end and shift_position count from.")]
 Work = Annotated[
     int | None, Option(help="A limit in moves of the search. Unlike --seconds, it gives the same result every time.")
@@ -85,6 +85,11 @@ def _pairs(items: list[str], option: str) -> Iterator[tuple[str, str]]:
         yield key, value
 
 
+def _by_terminal(items: list[str], terminals: list[str]) -> dict[str, str]:
+    named = dict(_pairs([item for item in items if "=" in item], ""))
+    return {terminal: item for item in items if "=" not in item for terminal in terminals} | named
+
+
 @app.command()
 def run(
     case: Annotated[Path | None, Argument(metavar="[CASE]", help="A case. By default, the bundled one.")] = None,
@@ -99,7 +104,9 @@ def run(
         list[str] | None,
         Option(metavar="[TERMINAL=]NAME", help="truthful, markup, concession or FILE.py:CLASS. May be repeated."),
     ] = None,
-    behaviour: Behaviour = "deterministic",
+    behaviour: Annotated[
+        list[str] | None, Option(metavar="[TERMINAL=]NAME", help=f"{BEHAVIOURS}. May be repeated.")
+    ] = None,
     seconds: Annotated[float | None, Option(help="A limit on each terminal's solving, for each decision.")] = None,
     work: Work = None,
     seed: Seed = 0,
@@ -115,13 +122,12 @@ def run(
 
     with _errors(as_json), _spinner() as progress:
         loaded = load_case(case)
-        strategies = {t.id: spec for spec in strategy or () if "=" not in spec for t in loaded.terminals}
-        strategies |= dict(_pairs([spec for spec in strategy or () if "=" in spec], "--strategy"))
+        names = [terminal.id for terminal in loaded.terminals]
         found = api.run(
             loaded,
             mechanism=mechanism,
-            strategy=strategies,
-            behaviour=behaviour,
+            strategy=_by_terminal(strategy or [], names),
+            behaviour=_by_terminal(behaviour or [], names),
             seconds=seconds,
             work=work,
             seed=seed,
@@ -140,13 +146,20 @@ def run(
 @app.command()
 def plan(
     case: CaseFile,
-    method: Annotated[str, Option(metavar="NAME", help="default, exact or fcfs.")] = "default",
-    behaviour: Behaviour = "deterministic",
+    method: Annotated[str, Option(metavar="NAME", help="default, exact, search, fcfs, iga or swo.")] = "default",
+    behaviour: Annotated[str | None, Option(metavar="NAME", help=f"{BEHAVIOURS}.")] = None,
     seconds: Annotated[float | None, Option(help="A limit on solving. 10 unless --work is given.")] = None,
     work: Work = None,
     seed: Seed = 0,
     no_transfers: Annotated[bool, Option("--no-transfers", help="Serve every call at its own terminal.")] = False,
     baseline: Baseline = None,
+    now: Annotated[
+        str | None, Option(metavar="TIME", help="Repair the baseline from this hour or timestamp on.")
+    ] = None,
+    service_level: Annotated[
+        float | None, Option(help="For recoverable: take the cheapest plan with at least this.")
+    ] = None,
+    robustness: Annotated[bool, Option("--robustness", help="Also measure how much it changes under delays.")] = False,
     warm_start: Annotated[
         Path | None, Option(metavar="PLAN", help="Start from what is still valid of this plan.")
     ] = None,
@@ -160,6 +173,9 @@ def plan(
 
     with _errors(as_json), _spinner() as progress:
         loaded = load_case(case)
+        if service_level is not None:
+            wanted = loaded.recoverable.to_dict() | {"service_level": service_level}
+            loaded = load_case(dict(loaded) | {"recoverable": wanted})
         found = api.plan(
             loaded,
             method=method,
@@ -169,7 +185,9 @@ def plan(
             seed=seed,
             transfers=not no_transfers,
             baseline=baseline,
+            now=now,
             warm_start=warm_start,
+            robustness=robustness,
             out=out,
             progress=progress,
         )

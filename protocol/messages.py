@@ -191,6 +191,7 @@ class Statement(Message):
 
     alone: Number | None
     ties: tuple[Tie, ...]
+    changes: Amount = 0  # how far what it did is from what it first promised
 
 
 # Negotiation

@@ -1,20 +1,23 @@
 """The case: a port, its calls and what will happen to them."""
 
+import contextlib
 import math
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_validator
+from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, RootModel, model_validator
 
 from berthwise.solver import limits
+from berthwise.solver.errors import InputError
 from berthwise.solver.events import AddCall, Breakdown, Cancel, Closing, Delay, Event, Workload
-from berthwise.solver.parts import Call, Connection, Costs, Grid, Negotiation, Partner, Terminal, Uncertainty
-from berthwise.solver.schema import Name, Record, case_start, to_timestamp
+from berthwise.solver.parts import Call, Connection, Costs, Grid, Negotiation, Partner, Terminal
+from berthwise.solver.planning import Planning
+from berthwise.solver.schema import Name, Time, case_start, parse, to_timestamp
 from berthwise.solver.validation import faults
 
 
-class Case(Record):
+class Case(Planning):
     """Everything that a planner is told. Build one with `berthwise.load_case`."""
 
     format: Literal[1] = 1
@@ -27,7 +30,6 @@ class Case(Record):
     calls: Annotated[tuple[Call, ...], Field(max_length=limits.CALLS)]
     connections: Annotated[tuple[Connection, ...], Field(max_length=limits.CONNECTIONS)] = ()
     events: Annotated[tuple[Event, ...], Field(max_length=limits.EVENTS)] = ()
-    uncertainty: Uncertainty | None = None
     negotiation: Negotiation = Negotiation()
 
     @model_validator(mode="wrap")
@@ -90,6 +92,26 @@ def home(case: Case, call: Call) -> str:
 def rates(case: Case, call: Call) -> dict[str, float]:
     """The call's rate for each term that it or the case names."""
     return case.costs.named() | call.costs.named()
+
+
+def hourly_rate(case: Case, call: Call) -> float:
+    """What an hour of the call's time is worth: the scale of the rates that behaviours add."""
+    rate = rates(case, call)
+    return rate.get("turnaround", 0) + max(rate.get(term, 0) for term in ("waiting", "late", "shift_end")) or 1.0
+
+
+def hours_from(case: Case, time: object, place: str) -> float:
+    """A time that a user gave as an argument: hours, or a timestamp."""
+    with contextlib.suppress(ValueError):
+        time = float(time) if isinstance(time, str) else time
+    token = case_start.set(case.start)
+    try:
+        hours = parse(RootModel[Time], time, place).root
+    finally:
+        case_start.reset(token)
+    if hours / case.grid.hours > limits.PERIODS:
+        raise InputError(f"{place}: hour {hours:g} is past the limit of {limits.PERIODS:,} periods. Check the time.")
+    return hours
 
 
 def when(case: Case, hours: float) -> str:

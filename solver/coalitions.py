@@ -11,7 +11,7 @@ from berthwise.solver.case import Case, home, in_hindsight
 from berthwise.solver.errors import InputError
 from berthwise.solver.plan import Outcome, Shares
 from berthwise.solver.problem import Situation
-from berthwise.solver.solve import solve
+from berthwise.solver.solve import Request, solve
 
 #: What each group of terminals can gain by itself. Groups that are left out gain nothing.
 Game = Mapping[frozenset[str], float]
@@ -112,8 +112,8 @@ def fair_shares(
                 connections=tuple(link for link in case.connections if link.source in calls and link.target in calls),
             )
             meter = Meter(budget)
-            apart = solve(part, Situation(), meter, seed, transfers=False)
-            together = solve(part, Situation(plan=apart), Meter(budget, meter.stop), seed)
+            apart = solve(Request(part, meter, seed, transfers=False))
+            together = solve(Request(part, Meter(budget, meter.stop), seed, Situation(plan=apart)))
             if meter.stop.requested:
                 raise KeyboardInterrupt
             game[group] = (apart.cost or 0.0) - (together.cost or 0.0)

@@ -55,7 +55,19 @@ def _quantities(case: Case, call: Call, berthing: Berthing, before: Berthing | N
         "transfer": not at_home,
         "shift_end": max(0.0, berthing.end - before.end) if before else 0.0,
         "shift_position": abs(berthing.position - before.position) if before and same_quay else 0.0,
+        "shift_start": max(0.0, before.start - berthing.start, berthing.start - before.start - before.buffer)
+        if before
+        else 0.0,
+        "shift_cranes": abs(berthing.gang_size - before.gang_size)
+        if before and _fixed_gangs(case, call, berthing)
+        else 0.0,
     }
+
+
+def _fixed_gangs(case: Case, call: Call, berthing: Berthing) -> bool:
+    return bool(call.hours_by_cranes) or any(
+        t.id == berthing.terminal and t.gangs != "variable" for t in case.terminals
+    )
 
 
 def total(amounts: Iterable[float]) -> float:

@@ -84,7 +84,7 @@ class _Builder:
     def _recall(self, berthing: Berthing) -> None:
         """Sort a stay that has begun into those that are over and those with work left."""
         gangs = berthing.cranes[: self.now - round(berthing.start / self.hours)]
-        so_far = berthing.but(cranes=gangs, end=min(berthing.end, self.now * self.hours))
+        so_far = berthing.but(cranes=gangs, buffer=0.0, buffer_cranes=(), end=min(berthing.end, self.now * self.hours))
         call, terminal = self.calls[berthing.call], self.terminals[berthing.terminal]
         work, extra = self._work(call, terminal)
         need = work + extra * abs(berthing.position - (call.preferred or 0)) / self.metres
@@ -143,6 +143,9 @@ class _Builder:
             due=NEVER if call.due is None else call.due / self.hours,
             deadline=NEVER if call.deadline is None else down(call.deadline / self.hours),
             planned_end=before.end / self.hours if before else NEVER,
+            planned_start=before.start / self.hours if before else 0.0,
+            buffered_start=(before.start + before.buffer) / self.hours if before else NEVER,
+            shift_start=0.0 if begun or not before else rate.get("shift_start", 0) * self.hours,
             turnaround=rate.get("turnaround", 0) * self.hours,
             waiting=0.0 if begun else rate.get("waiting", 0) * self.hours,
             early=0.0 if begun else rate.get("early", 0) * self.hours,
@@ -190,13 +193,17 @@ class _Builder:
             fixed += rate.get("early", 0) * max(0.0, call.eta - begun.start)
             fixed += rate.get("crane_hour", 0) * self.hours * sum(map(len, begun.cranes))
         preferred = None if guest else call.preferred
-        before = self.baseline.get(call.id)
+        before, rewards = self.baseline.get(call.id), self.situation.rewards.get(call.id, (0.0,))
+        if begun and before:
+            fixed += rate.get("shift_start", 0) * max(
+                0.0, before.start - begun.start, begun.start - before.start - before.buffer
+            )
         anchor = before.position if before and before.terminal == terminal.id else None
         option = Option(
             quay,
             kind,
             guest,
-            fixed,
+            fixed - max(rewards),
             first,
             last,
             hold=up(terminal.clearance / self.hours),
@@ -212,6 +219,9 @@ class _Builder:
             position_rate=0.0 if preferred is None else rate.get("position", 0) * self.metres,
             anchor=(anchor or 0) / self.metres,
             anchor_rate=0.0 if anchor is None else rate.get("shift_position", 0) * self.metres,
+            planned_size=round(before.gang_size) if before else 0,
+            size_rate=rate.get("shift_cranes", 0) if before and kind != Kind.VARIABLE else 0.0,
+            buffer_costs=tuple(max(rewards) - reward for reward in rewards),
         )
         return _with_bounds(option, [crane.rate for crane in terminal.cranes], rate.get("crane_hour", 0) * self.hours)
 

@@ -17,8 +17,7 @@ class Delay(Record):
     hours: Signed
 
     def applied(self, call: Call) -> Call:
-        earliest = None if call.earliest is None else max(0.0, call.earliest + self.hours)
-        return call.but(eta=call.eta + self.hours, earliest=earliest)
+        return call.delayed(self.hours)
 
 
 class Workload(Record):

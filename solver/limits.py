@@ -10,4 +10,6 @@ CONNECTIONS = 20_000
 PERIODS = 50_000  # from the case's start to the last arrival or closure
 STAY_PERIODS = 5_000  # one stay at its slowest
 POSITIONS = 20_000  # along one quay
+SCENARIOS = 1_000
+BUFFER_PERIODS = 100
 NUMBER = 1e9

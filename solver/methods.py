@@ -1,8 +1,7 @@
-"""The three ways to plan: `fcfs`, `exact` and `default`. Each returns a solution and a lower bound."""
+"""Our ways to plan: `fcfs`, `exact`, `search` and `default`. Each returns a solution and a lower bound."""
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from typing import TypeVar
@@ -18,6 +17,7 @@ from berthwise.solver.proof import prove
 from berthwise.solver.search.anneal import POPULATION, cool, evolve, reached
 from berthwise.solver.search.crossover import recombine
 from berthwise.solver.search.engine import Engine, Snapshot
+from berthwise.solver.threads import in_parallel
 
 T = TypeVar("T")
 
@@ -40,21 +40,13 @@ class Task:
         self.least = math.fsum(job.least for job in self.problem.jobs)
 
     def in_parallel(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
-        """Run each job on a thread. Ctrl-C asks them to finish with what they have."""
         if self.in_agent:
             return [job() for job in jobs]
-        with ThreadPoolExecutor(len(jobs)) as pool:
-            futures = [pool.submit(job) for job in jobs]
-            while not all(future.done() for future in futures):
-                try:
-                    wait(futures, timeout=0.1)
-                    if (cost := min(engine.best_cost for engine in self.engines)) < self.engines[0].penalty / 2:
-                        self.progress(cost + self.problem.constant)
-                except KeyboardInterrupt:
-                    self.meter.stop.request()
-                if self.meter.stop.requested:
-                    self.meter.stop.request()  # again, for a solver that was only just starting
-            return [future.result() for future in futures]
+        return in_parallel(jobs, self.meter.stop, self._report)
+
+    def _report(self) -> None:
+        if (cost := min(engine.best_cost for engine in self.engines)) < self.engines[0].penalty / 2:
+            self.progress(cost + self.problem.constant)
 
     def on_each_engine(
         self, job: Callable[[Engine, Meter], Snapshot], share: float, work: float = math.inf
@@ -104,13 +96,18 @@ def exact(task: Task) -> tuple[Solution, float]:
     return greedy, answer.bound
 
 
-def default(task: Task) -> tuple[Solution, float]:
+def search(task: Task) -> tuple[Solution, float]:
+    """The compiled search alone."""
+    return default(task, proving=False)
+
+
+def default(task: Task, proving: bool = True) -> tuple[Solution, float]:
     """A short search; then CP-SAT and a relaxation beside the search, for a bound; then the search on every thread."""
     count, start, bound = len(task.problem.jobs), task.greedy(), task.least
     best = task.on_each_engine(lambda engine, meter: cool(engine, start, meter, 3.0, bound), 0.1, 300 * count)
     best = task.completed(best)
     founders = POPULATION
-    if not (_missing(best) or reached(best.cost, bound)):
+    if proving and not (_missing(best) or reached(best.cost, bound)):
         if not task.in_agent:
             (best, bound), founders = _search_and_prove(task, best), 0
         elif count <= PROVABLE:
@@ -143,4 +140,4 @@ def _search_and_prove(task: Task, start: Snapshot) -> tuple[Snapshot, float]:
     return best if reached(best.cost, bound) else recombine(task.engines[0], best, searched), bound
 
 
-METHODS: dict[str, Callable[[Task], tuple[Solution, float]]] = {"default": default, "exact": exact, "fcfs": fcfs}
+Method = Callable[[Task], tuple[Solution, float]]

@@ -28,6 +28,8 @@ class Costs(Record):
     transfer: Amount | None = None
     shift_end: Amount | None = None
     shift_position: Amount | None = None
+    shift_start: Amount | None = None
+    shift_cranes: Amount | None = None
 
     def named(self) -> dict[str, float]:
         return {term: rate for term, rate in vars(self).items() if rate is not None}
@@ -86,6 +88,7 @@ class Terminal(Record):
     closures: Annotated[tuple[Closure, ...], Field(max_length=limits.CLOSURES)] = ()
     depths: Annotated[tuple[Depth, ...], Field(max_length=limits.CLOSURES)] = ()
     strategy: Name | None = None
+    behaviour: Name | None = None
 
     def span(self, stretch: Stretch | None) -> tuple[float, float]:
         """A stretch or a reach, which is the whole quay where it is left out."""
@@ -129,6 +132,7 @@ class Call(Record):
     teu: Amount | None = None
     refuses: tuple[Name, ...] = ()
     compensation: Amount = 0
+    max_delay: Amount | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -148,6 +152,10 @@ class Call(Record):
     def first_start(self) -> float:
         return self.eta if self.earliest is None else self.earliest
 
+    def delayed(self, hours: float) -> Self:
+        earliest = None if self.earliest is None else max(0.0, self.earliest + hours)
+        return self.but(eta=self.eta + hours, earliest=earliest) if hours else self
+
     @property
     def cargo(self) -> float:
         """The TEU on which a tariff is charged."""
@@ -159,12 +167,6 @@ class Connection(Record):
     target: Name = Field(alias="to")
     hours: Amount = 0
     cost: Amount
-
-
-class Uncertainty(Record):
-    groups: Annotated[Count, Field(ge=1)]
-    budget: Count
-    max_delay: Amount
 
 
 class Negotiation(Record):

@@ -2,7 +2,20 @@
 
 from typing import Any, Literal
 
-from berthwise.solver.schema import Amount, Name, Number, Record, Signed, whole_numbers
+from pydantic import Field
+
+from berthwise.solver.planning import Scenario
+from berthwise.solver.schema import Amount, Count, Name, Number, Record, Signed, whole_numbers
+
+Status = Literal["optimal", "feasible"]
+
+
+def _unused(value: object) -> bool:
+    return not value
+
+
+def _absent(value: object) -> bool:
+    return value is None
 
 
 class Berthing(Record):
@@ -13,6 +26,12 @@ class Berthing(Record):
     end: Signed
     buffer: Amount = 0
     cranes: tuple[tuple[Name, ...], ...]
+    #: How many more cranes are kept free for it, in each period from its start until its buffer ends.
+    buffer_cranes: tuple[Count, ...] = Field((), exclude_if=_unused)
+
+    @property
+    def gang_size(self) -> float:
+        return float(max(map(len, self.cranes), default=0))
 
 
 class Service(Record):
@@ -33,6 +52,7 @@ class TerminalAccount(Record):
     alone: Number | None
     cost: Number
     paid: Number
+    changes: Number = 0  # from its first plan to what it did, by Wang's measure
 
 
 class VesselAccount(Record):
@@ -82,28 +102,71 @@ class Outcome(Record):
     mechanism: str | None = None
     rounds: int = 0
     messages: int = 0
-    shares: Shares | None = None
+    shares: Shares | None = Field(None, exclude_if=_absent)
+
+
+class Objective(Record):
+    """What a behaviour minimised, where that is not the cost."""
+
+    value: Number
+    bound: Number | None
+    status: Status
+
+
+class Change(Record):
+    call: Name
+    what: str
+    before: Number | str | None
+    after: Number | str | None
+
+
+class Robustness(Record):
+    """Means over scenarios, after repair."""
+
+    changes: Number  # Wang's R_s
+    cost: Number
+
+
+class Point(Record):
+    service_level: Number
+    total: Number
+
+
+class ScenarioPlan(Scenario):
+    berthings: tuple[Berthing, ...]
+    maintenance: tuple[Service, ...] = ()
+
+
+class Recovery(Record):
+    """A plan for each scenario, and the three costs of the recoverable model."""
+
+    baseline_cost: Number = 0
+    recovery_cost: Number = 0
+    scenario_cost: Number = 0
+    service_level: Number = 0
+    front: tuple[Point, ...] = ()
+    scenarios: tuple[ScenarioPlan, ...]
 
 
 class Plan(Record):
     """A plan, with its cost and a proven lower bound where a solver made it."""
 
     format: Literal[1] = 1
-    status: Literal["optimal", "feasible"] | None = None
+    status: Status | None = None
     cost: Number | None = None
     bound: Number | None = None
     gap: Number | None = None
     terms: dict[str, Number] = {}  # noqa: RUF012
     berthings: tuple[Berthing, ...]
     maintenance: tuple[Service, ...] = ()
-    outsourced: tuple[Outsourced, ...] = ()
-    carried_out: bool = False
-    negotiation: Outcome | None = None
+    outsourced: tuple[Outsourced, ...] = Field((), exclude_if=_unused)
+    objective: Objective | None = Field(None, exclude_if=_absent)
+    changes: tuple[Change, ...] | None = Field(None, exclude_if=_absent)
+    robustness: Robustness | None = Field(None, exclude_if=_absent)
+    recovery: Recovery | None = Field(None, exclude_if=_absent)
+    carried_out: bool = Field(False, exclude_if=_unused)
+    negotiation: Outcome | None = Field(None, exclude_if=_absent)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        unused = {key for key in ("outsourced", "carried_out", "negotiation") if not getattr(self, key)}
-        document = self.model_dump(mode="json", exclude=unused)
-        if self.negotiation and not self.negotiation.shares:
-            del document["negotiation"]["shares"]
-        return whole_numbers(document)  # type: ignore[no-any-return]
+        return whole_numbers(self.model_dump(mode="json"))  # type: ignore[no-any-return]

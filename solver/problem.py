@@ -75,9 +75,16 @@ class Option:
     position_rate: float = 0.0
     anchor: float = 0.0  # the baseline's position
     anchor_rate: float = 0.0
+    planned_size: int = 0  # the baseline's gang
+    size_rate: float = 0.0
+    buffer_costs: tuple[float, ...] = (0.0,)  # for each length of buffer that it may have
     shortest: int = 0  # bounds on the stay; `longest` leaves out pauses
     longest: int = 0
     least_crane_cost: float = 0.0
+
+    @property
+    def most_buffer(self) -> int:
+        return len(self.buffer_costs) - 1
 
     def need(self, position: float) -> float:
         return self.work + self.extra_work * abs(position - self.preferred) - WORK_TOLERANCE
@@ -98,12 +105,15 @@ class Tariff(NamedTuple):
     due: float = NEVER
     deadline: float = NEVER
     planned_end: float = NEVER
+    planned_start: float = 0.0
+    buffered_start: float = NEVER  # the last start that the baseline's buffer absorbs
     turnaround: float = 0.0
     waiting: float = 0.0
     early: float = 0.0
     late: float = 0.0
     missed_deadline: float = 0.0
     shift_end: float = 0.0
+    shift_start: float = 0.0
     crane_period: float = 0.0
 
 
@@ -115,6 +125,7 @@ def time_cost(tariff: Tariff, start: int, end: int) -> float:
         + tariff.turnaround * (end - tariff.eta)
         + tariff.late * max(0.0, end - tariff.due)
         + tariff.shift_end * max(0.0, end - tariff.planned_end)
+        + tariff.shift_start * max(0.0, tariff.planned_start - start, start - tariff.buffered_start)
         + (tariff.missed_deadline if end > tariff.deadline else 0.0)
     )
 
@@ -131,6 +142,7 @@ class Job:
     crane: int = -1  # which crane this is the maintenance of
     hours: float = 0.0  # of maintenance
     begun: Berthing | Service | None = None  # what is already done of it
+    last_sum: int = 2 * NEVER  # of start and end: a limit on waiting and lateness together
 
     @property
     def is_call(self) -> bool:
@@ -139,7 +151,13 @@ class Job:
     @property
     def arrival(self) -> int:
         """From this start on, no cost of the job's own falls with time."""
-        return max(self.earliest, min(math.ceil(self.tariff.eta), self.last_start))
+        settled = max(self.tariff.eta, self.tariff.planned_start if self.tariff.shift_start else 0.0)
+        return max(self.earliest, min(math.ceil(settled), self.last_start))
+
+    @cached_property
+    def cheapest_start(self) -> int:
+        """For any given end."""
+        return min(range(self.earliest, self.arrival + 1), key=lambda start: time_cost(self.tariff, start, 0))
 
     def least_at(self, option: Option) -> float:
         """A lower bound on the job's cost at one quay."""
@@ -174,6 +192,7 @@ class Stay(NamedTuple):
     position: int = 0
     start: int = 0
     gangs: tuple[tuple[int, ...], ...] = ()
+    buffer: int = 0
 
     @property
     def end(self) -> int:
@@ -195,6 +214,8 @@ class Situation:
     #: Vessels alongside that are let off closures, `latest` and their gang's rules, and since when.
     excused: Mapping[str, float] = field(default_factory=dict)
     elsewhere: Elsewhere = field(default_factory=dict)
+    #: For the calls that may have a buffer: what one of 0, 1, 2, ... periods is worth.
+    rewards: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -207,6 +228,7 @@ class Problem:
     past: Plan  # what is over and done with
     spent: float  # on its calls
     missed: float = 0.0  # on its connections
+    cycle: int = 0  # if set, no stretch is in use for longer from first to last
 
     @property
     def constant(self) -> float:
@@ -225,7 +247,7 @@ class Problem:
     def horizon(self, jobs: Sequence[int]) -> int:
         """Some cheapest plan of these jobs ends by then: past `calm`, idle periods can be cut out for free."""
         lag = math.ceil(max((link.lag for link in self.links), default=0))
-        spans = (max((o.longest + o.hold for o in self.jobs[j].options), default=0) for j in jobs)
+        spans = (max((o.longest + o.hold + o.most_buffer for o in self.jobs[j].options), default=0) for j in jobs)
         return self.calm + sum(span + lag + 1 for span in spans)
 
     def cost(self, index: int, stay: Stay) -> float:
@@ -235,7 +257,9 @@ class Problem:
         if option.kind == Kind.OUTSIDE:
             return option.fixed
         cranes = job.tariff.crane_period * sum(map(len, stay.gangs))
-        return option.fixed + option.position_cost(stay.position) + cranes + time_cost(job.tariff, stay.start, stay.end)
+        cranes += option.size_rate * abs(len(stay.gangs[0]) - option.planned_size)
+        fixed = option.fixed + option.buffer_costs[stay.buffer]
+        return fixed + option.position_cost(stay.position) + cranes + time_cost(job.tariff, stay.start, stay.end)
 
     def total(self, stays: Mapping[int, Stay]) -> float:
         """The cost of some jobs, with the connections that depend on them alone."""

@@ -1,16 +1,17 @@
 """From a case to a checked plan."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from berthwise.solver.budget import Meter
 from berthwise.solver.case import Case
 from berthwise.solver.check import violations
 from berthwise.solver.conflicts import Conflict, explain
-from berthwise.solver.costs import costed
+from berthwise.solver.costs import costed, total
 from berthwise.solver.discretise import discretise
-from berthwise.solver.methods import METHODS, Task
-from berthwise.solver.plan import Plan
+from berthwise.solver.methods import Method, Task, default, fcfs
+from berthwise.solver.plan import Objective, Plan
 from berthwise.solver.problem import Problem, Situation, Solution
 from berthwise.solver.search.anneal import reached
 from berthwise.solver.translate import to_plan, to_solution
@@ -24,20 +25,29 @@ class Draft(NamedTuple):
     proved: bool = False
 
 
-def solve(
-    case: Case,
-    situation: Situation,
-    meter: Meter,
-    seed: int,
-    method: str = "default",
-    transfers: bool = True,
-    progress: Callable[[float], None] = lambda cost: None,
-) -> Plan:
-    """A valid plan with its cost and bound, or a NoPlanError. `case` has no events left."""
-    problem = discretise(case, situation, transfers)
-    task = Task(problem, to_solution(problem, situation.plan), meter, seed, progress=progress)
+@dataclass(frozen=True)
+class Request:
+    case: Case  # with no events left
+    meter: Meter
+    seed: int = 0
+    situation: Situation = field(default_factory=Situation)
+    transfers: bool = True
+    #: One thread of an agent, which wants a good plan but no bound.
+    in_agent: bool = False
+    progress: Callable[[str], None] = lambda text: None
+
+    def but(self, **changes: Any) -> "Request":
+        return replace(self, **changes)
+
+
+def solve(request: Request, method: Method = default) -> Plan:
+    """A valid plan with its cost and bound, or a NoPlanError. With rewards for buffers, the bound is in `objective`."""
+    case, situation = request.case, request.situation
+    problem = discretise(case, situation, request.transfers)
+    task = Task(problem, to_solution(problem, situation.plan), request.meter, request.seed, request.in_agent)
+    task.progress = lambda cost: request.progress(f"planning: best so far {cost:,.6g}")
     try:
-        solution, bound = METHODS[method](task)
+        solution, bound = method(task)
     except Conflict as conflict:
         lead = "No valid plan exists. " + (
             "These cannot share the quay and the cranes (rules 2 to 4) within their limits:"
@@ -46,23 +56,36 @@ def solve(
         )
         raise explain(case, problem, conflict.jobs, lead) from None
     if missing := [j for j, stay in enumerate(solution) if stay is None]:
-        advice = "Try the default method." if method == "fcfs" else "A larger budget may find one."
+        advice = "Try the default method." if method is fcfs else "A larger budget may find one."
         raise explain(case, problem, missing, f"No valid plan was found. {advice} No place was left for:")
     plan = checked(case, situation, problem, solution).plan
-    cost, bound = plan.cost or 0.0, bound + problem.constant
-    if reached(cost, bound):
-        if bound > cost + 1e-5 * max(1.0, abs(cost)):
-            raise AssertionError(f"berthwise has a bug: the bound {bound} is above a valid plan's cost, {cost}")
-        return plan.but(status="optimal", bound=cost, gap=0.0)
-    return plan.but(status="feasible", bound=round(bound, 6), gap=round((cost - bound) / max(abs(cost), abs(bound)), 6))
+    earned = (situation.rewards[b.call][round(b.buffer / problem.hours)] for b in plan.berthings if b.buffer)
+    if situation.elsewhere:  # the plan's cost leaves out connections with other terminals
+        bound -= sum(link.cost for link in problem.links)
+    found = judged(total([plan.cost or 0.0, *(-reward for reward in earned)]), bound + problem.constant)
+    if situation.rewards:
+        return plan.but(status="feasible", objective=found)
+    return plan.but(status=found.status, bound=found.bound, gap=gap(found))
+
+
+def judged(value: float, bound: float) -> Objective:
+    if not reached(value, bound):
+        return Objective(value=value, bound=round(bound, 6), status="feasible")
+    if bound > value + 1e-5 * max(1.0, abs(value)):
+        raise AssertionError(f"berthwise has a bug: the bound {bound} is above a valid plan's cost, {value}")
+    return Objective(value=value, bound=value, status="optimal")
+
+
+def gap(found: Objective) -> float | None:
+    if found.bound is None:
+        return None
+    return round((found.value - found.bound) / (max(abs(found.value), abs(found.bound)) or 1.0), 6)
 
 
 def draft(case: Case, situation: Situation, meter: Meter, seed: int) -> Draft:
     """The default method as an agent uses it: on one thread, and content with serving as much as it can."""
     problem = discretise(case, situation)
-    solution, bound = METHODS["default"](
-        Task(problem, to_solution(problem, situation.plan), meter, seed, in_agent=True)
-    )
+    solution, bound = default(Task(problem, to_solution(problem, situation.plan), meter, seed, in_agent=True))
     cost = problem.total({j: stay for j, stay in enumerate(solution) if stay})
     return checked(case, situation, problem, solution)._replace(proved=all(solution) and reached(cost, bound))
 

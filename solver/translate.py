@@ -1,5 +1,6 @@
 """Between a Problem's stays and a user's plan."""
 
+import math
 from collections import defaultdict
 
 from berthwise.solver.plan import Berthing, Outsourced, Plan, Service
@@ -26,7 +27,15 @@ def to_plan(problem: Problem, solution: Solution) -> Plan:
             gangs = done + tuple(tuple(quay.cranes[k] for k in gang) for gang in stay.gangs)
             end = round(stay.end * problem.hours, 9)
             berthings.append(
-                Berthing(call=job.name, terminal=quay.id, position=position, start=start, end=end, cranes=gangs)
+                Berthing(
+                    call=job.name,
+                    terminal=quay.id,
+                    position=position,
+                    start=start,
+                    end=end,
+                    buffer=round(stay.buffer * problem.hours, 9),
+                    cranes=gangs,
+                )
             )
     return Plan(
         berthings=tuple(sorted(berthings, key=lambda b: (b.start, b.terminal, b.position))),
@@ -60,7 +69,13 @@ def _berthed(problem: Problem, job: Job, host: str | None, berthing: Berthing | 
             done = len(job.begun.cranes) if isinstance(job.begun, Berthing) else 0
             gangs = tuple(tuple(sorted(rail[name] for name in gang if name in rail)) for gang in berthing.cranes[done:])
             start = round(berthing.start / problem.hours) + done
-            return Stay(index, round(berthing.position / problem.metres), start, gangs)
+            return Stay(
+                index,
+                round(berthing.position / problem.metres),
+                start,
+                gangs,
+                min(option.most_buffer, math.floor(berthing.buffer / problem.hours + 1e-9)),
+            )
     return None
 
 

@@ -24,7 +24,7 @@ def faults(case: Case) -> list[str]:
     calls += [(f"events[{i}].call ({e.call.id})", e.call) for i, e in enumerate(case.events) if isinstance(e, AddCall)]
     return (
         [*_duplicates(case, calls), *_references(case, calls)]
-        or [*_terminals(case), *_events(case)]
+        or [*_terminals(case), *_events(case), *_planning(case, {call.id: call for _, call in calls})]
         or [*_sizes(case, calls)]
         or [fault for place, call in calls for fault in _berth(case, place, call)]
     )
@@ -137,6 +137,28 @@ def _events(case: Case) -> Iterator[str]:
                 calls[call.id] = event.applied(call)
 
 
+def _planning(case: Case, calls: dict[str, Call]) -> Iterator[str]:
+    for name, cap in (("buffered", case.buffered.cap), ("recoverable", case.recoverable.cap)):
+        if name in case.model_fields_set and cap / case.grid.hours > limits.BUFFER_PERIODS:
+            yield f"{name}.cap: is over {limits.BUFFER_PERIODS} periods, the limit. Lower it, or raise `grid.hours`."
+    if len({scenario.probability is None for scenario in case.scenarios}) > 1:
+        yield "scenarios: only some have a `probability`. Give one to each, or to none."
+    for i, scenario in enumerate(case.scenarios):
+        for key, names in (("delays", scenario.delays), ("moves", scenario.moves)):
+            for name in names:
+                yield from _unknown(f"scenarios[{i}].{key}", "call", name, calls)
+        for call in (calls[name] for name in scenario.delays | scenario.moves if name in calls):
+            if not 0 <= call.eta + scenario.delays.get(call.id, 0) <= limits.PERIODS * case.grid.hours:
+                yield f"scenarios[{i}].delays: {call.id!r} would arrive outside the case's time. Shorten the delay."
+            if call.id in scenario.moves and call.moves is None:
+                yield f"scenarios[{i}].moves: {call.id!r} has `hours_by_cranes`. Give it `moves` instead."
+    if (given := case.uncertainty) and isinstance(given.budget, tuple) and len(given.budget) != given.groups:
+        yield f"uncertainty.budget: has {len(given.budget)} entries for {given.groups} groups. Give one for each."
+    delays = [call.max_delay or 0 for call in calls.values()] + [case.uncertainty.max_delay if case.uncertainty else 0]
+    if max(delays) / case.grid.hours > limits.BUFFER_PERIODS:
+        yield f"max_delay: is over {limits.BUFFER_PERIODS} periods, the limit. Lower it, or raise `grid.hours`."
+
+
 def _sizes(case: Case, calls: list[tuple[str, Call]]) -> Iterator[str]:
     times = [(place, max(call.eta, call.first_start, call.pin.start or 0)) for place, call in calls]
     times += [(f"connections[{i}].hours", link.hours) for i, link in enumerate(case.connections)]
@@ -149,6 +171,12 @@ def _sizes(case: Case, calls: list[tuple[str, Call]]) -> Iterator[str]:
             times.append((f"events[{i}]", delays[event.call]))
         elif isinstance(event, Workload):
             loads += [(f"events[{i}]", event.applied(call)) for _, call in calls if call.id == event.call]
+    for i, scenario in enumerate(case.scenarios):
+        loads += [
+            (f"scenarios[{i}]", call.but(moves=scenario.moves[call.id]))
+            for _, call in calls
+            if call.id in scenario.moves
+        ]
     for i, terminal in enumerate(case.terminals):
         place = f"terminals[{i}] ({terminal.id})"
         if terminal.quay / case.grid.metres > limits.POSITIONS:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -13,24 +13,25 @@ from pydantic import Field
 
 from berthwise import __version__
 from berthwise.agents import plugins
-from berthwise.agents.behaviours import behaviour_named
 from berthwise.agents.mechanisms import mechanism_named
 from berthwise.agents.strategies import strategy_named
 from berthwise.api import RUN_WORK
 from berthwise.experiments.disruptions import Disruption
 from berthwise.files import load_case
 from berthwise.generators import generate
+from berthwise.solver.behaviours import behaviour_named
 from berthwise.solver.case import Case
 from berthwise.solver.errors import InputError
 from berthwise.solver.schema import Amount, Count, Name, Positive, Record, parse, suggestion
 
-AXES = ("case", "disruption", "behaviour", "mechanism", "strategy", "work", "seconds")
+AXES = ("case", "disruption", "behaviour", "method", "mechanism", "strategy", "work", "seconds")
 MOST_TRIALS = 100_000
 
 
 class Design(Record):
     format: Literal[1] = 1
     name: Name = "Experiment"
+    command: Literal["run", "plan"] = "run"
     seeds: Annotated[Count, Field(ge=1, le=MOST_TRIALS)] | tuple[Count, ...] = 1
     compare: Name | None = None  # the axis whose first value the others are measured against
     central: Amount = 0  # the central planner's effort, as a multiple of all the terminals' together
@@ -48,8 +49,8 @@ class Trial:
 
     labels: Mapping[str, str]  # its value on each axis
     case: Mapping[str, Any]
-    options: Mapping[str, Any]  # for `berthwise.run`, or for `berthwise.plan` if `central`
-    central: bool = False
+    options: Mapping[str, Any]  # for the function of `berthwise` that `command` names
+    command: str
 
     @property
     def key(self) -> str:
@@ -57,13 +58,13 @@ class Trial:
         specs = [self.options.get("mechanism") or "", *self.options.get("strategy", {}).values()]
         sources = [file.read_text(errors="replace") for spec in specs if (file := plugins.file_of(spec))]
         return hashlib.sha256(
-            json.dumps([__version__, self.case, self.options, sources], sort_keys=True).encode()
+            json.dumps([__version__, self.command, self.case, self.options, sources], sort_keys=True).encode()
         ).hexdigest()[:24]
 
     def central_trial(self, effort: float) -> "Trial":
         share = effort * len(self.case["terminals"])
         limits = {name: math.ceil(self.options[name] * share) for name in ("work", "seconds") if self.options[name]}
-        return Trial({}, self.case, {"seed": self.options["seed"], **limits}, central=True)
+        return Trial({}, self.case, {"seed": self.options["seed"], **limits}, "plan")
 
 
 def axes(design: Design, source: str) -> dict[str, list[Any]]:
@@ -80,6 +81,8 @@ def axes(design: Design, source: str) -> dict[str, list[Any]]:
         labels = [label(value) for value in values]
         if not labels or len(set(labels)) < len(labels):
             raise InputError(f"{source}: grid.{name}: needs values that differ. Remove repeats, or give each a `name`.")
+    for name in found.keys() & ({"method"} if design.command == "run" else {"mechanism", "strategy"}):
+        raise InputError(f"{source}: grid.{name}: does not go with command = {design.command!r}. Remove one of them.")
     if "case" not in found:
         raise InputError(f"{source}: grid.case: this is required. Name a case file, or a table with `generator`.")
     if design.compare and design.compare not in found:
@@ -109,10 +112,10 @@ def trials(design: Design, source: str, folder: Path) -> Iterator[Trial]:
             if (key := repr(shaping)) not in cases:
                 case = _case(shaping, folder)
                 cases[key] = case, case.to_dict()
-            options = _options(point, cases[key][0], folder)
+            options = _options(design.command, point, cases[key][0], folder)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
-        yield Trial({axis: label(value) for axis, value in point.items()}, cases[key][1], options)
+        yield Trial({axis: label(value) for axis, value in point.items()}, cases[key][1], options, design.command)
 
 
 def _case(point: Mapping[str, Any], folder: Path) -> Case:
@@ -156,27 +159,36 @@ def _assign(node: Any, path: list[str], value: Any, axis: str) -> None:
         raise InputError(f"grid.{axis}: the case has nothing at {step!r}. In a list, use an id, an index or *.")
 
 
-def _options(point: Mapping[str, Any], case: Case, folder: Path) -> dict[str, Any]:
+def _options(command: str, point: Mapping[str, Any], case: Case, folder: Path) -> dict[str, Any]:
+    names = [terminal.id for terminal in case.terminals]
+
     def spec(value: Any) -> str:
         return plugins.spec_of(value) if isinstance(value, type) else plugins.relative_to(folder, str(value))
 
+    def by_terminal(axis: str, find: Callable[[str], object]) -> dict[str, str]:
+        given = point.get(axis, {})
+        given = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
+        specs = {name: spec(value) for name, value in given.items() if name != "name"}
+        for name, value in specs.items():
+            if name not in names:
+                raise InputError(f"grid.{axis}: unknown terminal {name!r}. {suggestion(name, names)}")
+            find(value)
+        return specs
+
     limits = parse(_Limits, {name: point[name] for name in ("work", "seconds") if name in point}, "grid")
-    behaviour_named(behaviour := str(point.get("behaviour", "deterministic")))
-    if mechanism := point.get("mechanism") and spec(point["mechanism"]):
-        mechanism_named(mechanism)
-    names, given = [terminal.id for terminal in case.terminals], point.get("strategy", {})
-    by_terminal = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
-    strategies = {name: spec(value) for name, value in by_terminal.items() if name != "name"}
-    for name, strategy in strategies.items():
-        if name not in names:
-            raise InputError(f"grid.strategy: unknown terminal {name!r}. {suggestion(name, names)}")
-        strategy_named(strategy)
-    work = limits.work or (None if limits.seconds else RUN_WORK)
-    return {
-        "behaviour": behaviour,
-        "mechanism": mechanism,
-        "strategy": strategies,
+    options = {
         "seed": point["seed"],
-        "work": work,
+        "work": limits.work or (None if limits.seconds else RUN_WORK),
         "seconds": limits.seconds,
     }
+    if command == "plan":
+        behaviour, method = str(point.get("behaviour", "deterministic")), str(point.get("method", "default"))
+        behaviour_named(behaviour).check_method(method)
+        return options | {"behaviour": behaviour, "method": method, "robustness": True}
+    if mechanism := point.get("mechanism") and spec(point["mechanism"]):
+        mechanism_named(mechanism)
+    choices = {
+        "behaviour": by_terminal("behaviour", behaviour_named),
+        "strategy": by_terminal("strategy", strategy_named),
+    }
+    return options | choices | {"mechanism": mechanism}

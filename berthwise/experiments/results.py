@@ -22,6 +22,10 @@ MEASURES = {
     "saving": "Saving",
     "resilience": "Resilience R",
     "share": "Share of the central gain",
+    "changes": "Changes of plan",
+    "buffer": "Hours of buffer",
+    "objective": "Objective",
+    "repaired": "Cost after repair",
     "transfers": "Transfers",
     "missed_connections": "Missed connections",
     "rounds": "Rounds",
@@ -79,6 +83,12 @@ class Results:
 
     def mean(self, measure: str, where: Mapping[str, str]) -> Interval | None:
         return _by_seed(self.values(measure, where))
+
+    def worst(self, where: Mapping[str, str]) -> float | None:
+        """The highest cost over seeds, on average over the other axes."""
+        costs = self.values("cost", where)
+        highest = [max(c for key, c in costs.items() if key[:-1] == rest) for rest in {key[:-1] for key in costs}]
+        return statistics.fmean(highest) if highest else None
 
     def difference(self, measure: str, label: str) -> Interval | None:
         """Against the first value of the compared axis, over the pairs of runs that differ in nothing else.

@@ -35,7 +35,12 @@ def _figure(measure: str, found: Interval | None, signed: bool = False) -> str:
 
 
 def _present(results: Results, measures: tuple[str, ...]) -> list[str]:
-    return [measure for measure in measures if results.values(measure, {})]
+    """The measures that say something: some run has a value other than zero."""
+    return [measure for measure in measures if any(results.values(measure, {}).values())]
+
+
+def _main(results: Results) -> list[str]:
+    return _present(results, ("cost", "saving", "resilience", "share", "changes", "buffer", "repaired"))
 
 
 def _parties(results: Results) -> dict[str, str]:
@@ -66,8 +71,11 @@ def _differences(results: Results, names: dict[str, str], what: str) -> Table:
 
 
 def overview(results: Results) -> Iterator[Table]:
-    main = {m: MEASURES[m] for m in _present(results, ("cost", "saving", "resilience", "share", "transfers"))}
-    yield _means(results, results.compared, main, "Means, with 95% confidence intervals over seeds")
+    main = {m: MEASURES[m] for m in _main(results)}
+    means = _means(results, results.compared, main, "Means, with 95% confidence intervals over seeds")
+    worst = (results.worst({results.compared: row[0]}) for row in means.rows)
+    rows = [(*row, amount(cost and round(cost, 1))) for row, cost in zip(means.rows, worst, strict=True)]
+    yield means._replace(header=(*means.header, "Worst cost"), rows=rows)
     yield _differences(results, main, "Differences")
     failures = [(", ".join(row[axis] for axis in results.axes), row["error"]) for row in results.rows if row["error"]]
     yield Table("Failed runs", ("Run", "Error"), list(failures[:20]), words=2)
@@ -112,10 +120,7 @@ def _panel(axes: Axes, results: Results, axis: str, measure: str, series: list[s
 
 def page(results: Results) -> str:
     compared, parties = results.compared, _parties(results)
-    main = {
-        m: MEASURES[m]
-        for m in _present(results, ("cost", "resilience", "share" if results.design.central else "saving"))
-    }
+    main = {m: MEASURES[m] for m in _main(results)}
     effort = {
         m: MEASURES[m] for m in _present(results, ("transfers", "missed_connections", "rounds", "messages", "time"))
     }

@@ -13,6 +13,7 @@ from berthwise.report.story import guests
 from berthwise.solver.check import as_carried_out
 from berthwise.solver.costs import charges
 from berthwise.solver.errors import BerthwiseError, InputError
+from berthwise.solver.plan import Plan
 from berthwise.solver.search.warmup import warm_up
 
 Result = dict[str, Any]
@@ -25,11 +26,17 @@ def perform(trial: Trial) -> Result:
         return {"error": str(error) if isinstance(error, BerthwiseError) else f"{type(error).__name__}: {error}"}
 
 
+def _planned(plan: Plan) -> Result:
+    result: Result = {"cost": plan.cost, "buffer": sum(b.buffer for b in plan.berthings)}
+    result |= {"objective": plan.objective.value} if plan.objective else {}
+    return result | ({"changes": plan.robustness.changes, "repaired": plan.robustness.cost} if plan.robustness else {})
+
+
 def _measure(trial: Trial) -> Result:
     warm_up()
     began, case = time.monotonic(), load_case(trial.case)
-    if trial.central:
-        return {"cost": api.plan(case, **trial.options).cost}
+    if trial.command == "plan":
+        return _planned(api.plan(case, **trial.options)) | {"time": round(time.monotonic() - began, 3)}
     plan = api.run(case, inline=True, **trial.options)
     outcome = plan.negotiation
     assert outcome
@@ -45,6 +52,7 @@ def _measure(trial: Trial) -> Result:
         "missed_connections": sum(
             item.term == "missed_connection" for item in charges(as_carried_out(case, plan), plan)
         ),
+        "changes": round(sum(account.changes for account in outcome.terminals.values()), 6),
         "rounds": outcome.rounds,
         "messages": outcome.messages,
         "time": round(time.monotonic() - began, 3),

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from berthwise.report import story
+from berthwise.report import story, tables
 from berthwise.report.svg import BLUE, INK, ORANGE, VERMILION, styled, to_svg
 from berthwise.solver.case import Case, when
 from berthwise.solver.parts import Call, Terminal
-from berthwise.solver.plan import Berthing, Plan
+from berthwise.solver.plan import Berthing, Plan, Recovery
 
 #: A longer plan is cut into several charts, so that its labels stay readable.
 MOST_HOURS, MOST_CHARTS = 240, 30
@@ -25,7 +25,7 @@ FRAME = (0.052, 0.1, 0.94, 0.88)
 def berth_charts(case: Case, plan: Plan, terminal: Terminal) -> Iterator[str]:
     """As SVG. `case` has had its events applied. All terminals get the same axis of time."""
     etas = {call.id: call.eta for call in case.calls}
-    times = [time for b in plan.berthings for time in (min(b.start, etas[b.call]), b.end)]
+    times = [time for b in plan.berthings for time in (min(b.start, etas[b.call]), b.end + b.buffer)]
     times += [time for service in plan.maintenance for time in (service.start, service.end)]
     first, last = math.floor(min(times, default=0) / 24) * 24, max(times, default=24) + case.grid.hours
     pages = min(MOST_CHARTS, math.ceil((last - first) / MOST_HOURS))
@@ -35,6 +35,19 @@ def berth_charts(case: Case, plan: Plan, terminal: Terminal) -> Iterator[str]:
             chart = _Chart(case, terminal, first + page * step, first + (page + 1) * step)
             chart.draw(plan)
         yield to_svg(chart.figure, chart.tips)
+
+
+def front_chart(recovery: Recovery) -> str:
+    levels, totals = [p.service_level for p in recovery.front], [p.total for p in recovery.front]
+    with styled():
+        figure = Figure(figsize=(WIDTH, 2.6), layout="constrained")
+        axes = figure.add_subplot(xlabel="Lowest service level", ylabel="Total cost")
+        axes.step(levels, totals, "o-", where="pre", color=BLUE)
+        chosen = (recovery.service_level, recovery.baseline_cost + recovery.recovery_cost + recovery.scenario_cost)
+        axes.plot(*chosen, "D", color=ORANGE, markersize=9, label="this plan")
+        axes.legend(frameon=False, loc="upper left")
+        axes.grid()
+    return to_svg(figure)
 
 
 class _Chart:
@@ -87,11 +100,13 @@ class _Chart:
     def _vessel(self, call: Call, b: Berthing, came_from: str | None) -> None:
         middle, stretch = b.position + call.length / 2, (b.position, b.position + call.length)
         origin = f", from {came_from}" if came_from else ""
-        place = f"{stretch[0]:g} to {stretch[1]:g} m, {story.gang(b)} cranes"
+        place = f"{stretch[0]:g} to {stretch[1]:g} m, {tables.gang(b)} cranes"
         tip = f"{call.id}{origin}\n{place}\nETA {when(self.case, call.eta)}"
         fill, edge = ("#fbe3b0", ORANGE) if came_from else ("#cfe5f5", BLUE)
         if b.start > call.eta:
             self.axes.plot([call.eta, b.start], [middle] * 2, ":", color=edge, marker="|", markevery=[0], zorder=1.5)
+        if b.buffer:
+            self._box(b.end, b.end + b.buffer, stretch, f"Buffer of {call.id}", facecolor=fill, alpha=0.4, linewidth=0)
         if self._box(b.start, b.end, stretch, tip, facecolor=fill, edgecolor=edge, linewidth=0.9, zorder=2):
             start, end = max(b.start, self.since), min(b.end, self.until)
             width = (end - start) / (self.until - self.since) * WIDTH * FRAME[2] * 72

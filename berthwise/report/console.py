@@ -5,7 +5,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from berthwise.report import story
+from berthwise.report import story, tables
 from berthwise.solver.case import Case
 from berthwise.solver.plan import Plan
 
@@ -24,10 +24,10 @@ def show_table(console: Console, table: story.Table) -> None:
 
 def show(console: Console, case: Case, plan: Plan) -> None:
     if plan.negotiation is None:
-        tables = [story.berthings(case, plan), story.maintenance(case, plan), story.terms(plan)]
+        shown = [tables.berthings(case, plan), tables.maintenance(case, plan), tables.changes(case, plan)]
+        shown += [tables.terms(plan), *tables.under_uncertainty(plan)]
     else:
-        happened = story.Table("What happened", ("When", "What"), list(story.timeline(case, plan)), words=2)
-        tables = [happened, *story.accounts(plan.negotiation)]
-    for table in tables:
+        shown = [tables.happened(case, plan), *tables.accounts(plan.negotiation)]
+    for table in shown:
         show_table(console, table)
     console.print(Text(story.headline(case, plan), style="bold"))

@@ -5,8 +5,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from berthwise.report import story
-from berthwise.report.chart import berth_charts
+from berthwise.report import story, tables
+from berthwise.report.chart import berth_charts, front_chart
 from berthwise.solver.case import Case, in_hindsight
 from berthwise.solver.plan import Plan
 
@@ -20,15 +20,14 @@ def render(**content: Any) -> str:
 def plan_page(case: Case, plan: Plan) -> str:
     final, outcome = in_hindsight(case), plan.negotiation
     figures = [("Cost", story.amount(plan.cost))]
-    if outcome is None:
+    if plan.bound is not None:
         figures += [("Lower bound", story.amount(plan.bound)), ("Gap", f"{plan.gap or 0:.1%}")]
-    elif outcome.alone is not None:
+    elif outcome and outcome.alone is not None:
         figures += [
             ("Terminals alone", story.amount(outcome.alone)),
             ("Saved", story.amount(outcome.alone - (plan.cost or 0))),
         ]
     figures.append(("Vessels transferred", str(len(story.guests(case, plan)))))
-    happened = story.Table("What happened", ("When", "What"), list(story.timeline(case, plan)), words=2)
     return render(
         title=case.name or ("A run of the port" if outcome else "Berth plan"),
         headline=story.headline(case, plan),
@@ -36,8 +35,14 @@ def plan_page(case: Case, plan: Plan) -> str:
         legend=True,
         charts=[
             (terminal.id, [Markup(svg) for svg in berth_charts(final, plan, terminal)]) for terminal in final.terminals
+        ]
+        + ([("Pareto front", [Markup(front_chart(plan.recovery))])] if plan.recovery else []),
+        wide=[tables.happened(case, plan), tables.changes(case, plan)],
+        narrow=[
+            *(tables.accounts(outcome) if outcome else ()),
+            tables.terms(plan),
+            *tables.under_uncertainty(plan),
+            tables.maintenance(case, plan),
         ],
-        wide=[happened],
-        narrow=[*(story.accounts(outcome) if outcome else ()), story.terms(plan), story.maintenance(case, plan)],
-        last=[story.berthings(case, plan)],
+        last=[tables.berthings(case, plan)],
     )

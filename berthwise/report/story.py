@@ -1,12 +1,11 @@
 """A plan or a run in plain words and rows, for the terminal and the page alike."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from berthwise.protocol.messages import name_in
 from berthwise.solver import events
 from berthwise.solver.case import Case, home, in_hindsight, struck_terminal, when
-from berthwise.solver.plan import Berthing, Outcome, Plan, Settlement
+from berthwise.solver.plan import Plan, Settlement
 
 
 class Table(NamedTuple):
@@ -31,15 +30,23 @@ def guests(case: Case, plan: Plan) -> dict[str, str]:
     return {call: homes[call] for call in away}
 
 
+def _proof(plan: Plan) -> str:
+    if objective := plan.objective:
+        lead = f"{'With recovery, the total' if plan.recovery else 'Its objective'} is {amount(objective.value)}"
+        if objective.status == "optimal":
+            return f"{lead}, which is the least possible."
+        return f"{lead}." if objective.bound is None else f"{lead}, and cannot be below {amount(objective.bound)}."
+    if plan.status == "optimal":
+        return "No plan is cheaper."
+    return "" if plan.bound is None else f"No plan costs less than {amount(plan.bound)}, a gap of {plan.gap or 0:.1%}."
+
+
 def headline(case: Case, plan: Plan) -> str:
     served = f"{count(len(plan.berthings) + len(plan.outsourced), 'call')}"
     moved, cost = len(guests(case, plan)), plan.cost or 0.0
     if (outcome := plan.negotiation) is None:
         transfers = f", with {count(moved, 'transfer')}" if moved else ""
-        if plan.status == "optimal":
-            return f"{served} planned at a cost of {amount(cost)}{transfers}. No plan is cheaper."
-        proof = f"No plan costs less than {amount(plan.bound)}, a gap of {plan.gap or 0:.1%}."
-        return f"{served} planned at a cost of {amount(cost)}{transfers}. {proof}"
+        return f"{served} planned at a cost of {amount(cost)}{transfers}. {_proof(plan)}"
     if not outcome.deals:
         return f"{served} served at a cost of {amount(cost)}. No vessel was transferred."
     lead = f"{served} served at a cost of {amount(cost)}, with {count(moved, 'vessel')} transferred."
@@ -82,53 +89,3 @@ def _deal(deal: Settlement) -> str:
     payments = "; ".join(f"{name_in(p.payer)} pays {name_in(p.payee)} {amount(p.amount)}" for p in deal.payments)
     gain = f"The deal saves {amount(deal.gain)}" if deal.gain > 0 else "There was no other berth"
     return ". ".join(filter(None, (moves or "Plans change around a connection", payments, gain))) + "."
-
-
-def gang(berthing: Berthing) -> str:
-    sizes = sorted(map(len, berthing.cranes))
-    return str(sizes[0]) if sizes[0] == sizes[-1] else f"{sizes[0]}-{sizes[-1]}"
-
-
-def berthings(case: Case, plan: Plan) -> Table:
-    calls, moved = {call.id: call for call in in_hindsight(case).calls}, guests(case, plan)
-    rows: list[tuple[str, ...]] = [
-        (
-            b.call,
-            b.terminal + (f" (from {moved[b.call]})" if b.call in moved else ""),
-            *(when(case, time).removeprefix("hour ") for time in (b.start, b.end)),
-            f"{b.position:g}-{b.position + calls[b.call].length:g}",
-            f"{max(0.0, round(b.start - calls[b.call].eta, 2)):g}",
-            gang(b),
-        )
-        for b in plan.berthings
-    ]
-    rows += [(sent.call, f"{sent.partner} (from {moved[sent.call]})", "", "", "", "", "") for sent in plan.outsourced]
-    return Table("Berthings", ("Call", "Terminal", "Start", "End", "Metres", "Wait (h)", "Cranes"), rows, words=2)
-
-
-def maintenance(case: Case, plan: Plan) -> Table:
-    rows = [(s.crane, when(case, s.start), when(case, s.end), f"{s.position:g}") for s in plan.maintenance]
-    return Table("Maintenance", ("Crane", "Start", "End", "Parked at (m)"), list(rows))
-
-
-def terms(plan: Plan) -> Table:
-    rows = [(term.replace("_", " "), amount(cost)) for term, cost in plan.terms.items() if cost]
-    return Table("Cost by term", ("Term", "Cost"), [*rows, ("total", amount(plan.cost))])
-
-
-def accounts(outcome: Outcome) -> Iterator[Table]:
-    rows = [
-        (name, *map(amount, (a.alone, a.cost, a.paid, None if a.alone is None else a.alone - a.cost - a.paid)))
-        for name, a in outcome.terminals.items()
-    ]
-    yield Table("Terminals", ("Terminal", "Alone", "Cost", "Pays", "Gains"), rows)
-    rows = [(name, amount(a.reimbursed), amount(-a.paid)) for name, a in outcome.vessels.items()]
-    yield Table("Paid to vessels", ("Vessel", "For transfer or speed", "Compensation"), rows)
-    if shares := outcome.shares:
-        verdict = (
-            "in the core"
-            if shares.in_core
-            else f"not in the core: {' and '.join(shares.blocking)} could gain {amount(shares.shortfall)} more"
-        )
-        rows = [(t, *(amount(by[t]) for by in (shares.gains, shares.shapley, shares.nucleolus))) for t in shares.gains]
-        yield Table(f"Shares ({verdict})", ("Terminal", "Gains", "Shapley", "Nucleolus"), rows)

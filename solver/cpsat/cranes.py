@@ -136,8 +136,8 @@ def _gang_for_each_period(model: CpModel, placing: Placing, named: Collection[in
             placing.holds[t] = _free_hold(model, placing, _busy(model, gangs), size_now)
     every_gang = [gang for gangs in placing.gangs.values() for gang in gangs]
     if option.kind == Kind.FIXED_SIZE:
-        size_is = {size: model.new_bool_var("") for size in _sizes(placing)}
-        model.add_exactly_one(size_is.values())
+        placing.size_is = size_is = {size: model.new_bool_var("") for size in _sizes(placing)}
+        model.add_exactly_one([*size_is.values(), ~placing.present])
         for gang in every_gang:
             model.add_implication(gang.chosen, size_is[gang.size])
     _work_is_done(model, placing, every_gang)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, product
 
 from ortools.sat.python.cp_model import CpModel, CpSolver
 
@@ -15,9 +15,11 @@ Windows = Mapping[int, Sequence[Window | None]]  # for each job, one for each op
 
 
 class Model:
-    def __init__(self, problem: Problem, windows: Windows, checkpoint: Callable[[], None]) -> None:
+    def __init__(
+        self, problem: Problem, windows: Windows, checkpoint: Callable[[], None], within: CpModel | None = None
+    ) -> None:
         """`checkpoint` is called often, and may raise to abandon the build."""
-        self.problem, self.model, self.checkpoint = problem, CpModel(), checkpoint
+        self.problem, self.model, self.checkpoint = problem, within or CpModel(), checkpoint
         self.placings = {
             j: [
                 Placing.new(self.model, j, problem.jobs[j], option, problem.quays[option.quay], window)
@@ -35,6 +37,7 @@ class Model:
                 self.gangs_do_the_work(quay, here)
                 cranes.no_more_cranes_than_there_are(self.model, quay, here)
                 self.stays_do_not_overlap(here)
+                self.plan_can_repeat([p for p in here if p.job.is_call and problem.cycle])
         self.objective = Objective(self.model)
 
     def each_job_is_served_once(self) -> None:
@@ -67,7 +70,7 @@ class Model:
         """Rule 2, pair by pair, and rule 4 on the order along the quay that this settles."""
         model = self.model
         for a, b in combinations(placings, 2):
-            if a.span.stop + a.option.hold <= b.span.start or b.span.stop + b.option.hold <= a.span.start:
+            if a.last_until <= b.span.start or b.last_until <= a.span.start:
                 continue
             self.checkpoint()
             ways = []
@@ -78,7 +81,7 @@ class Model:
                     cranes.cranes_do_not_cross(model, one, other, left)
                 if one.span.start + one.option.shortest + one.option.hold <= other.window.last_start:
                     ways.append(before := model.new_bool_var(""))
-                    model.add(one.end + one.option.hold <= other.start).only_enforce_if(before)
+                    model.add(one.end + one.hold <= other.start).only_enforce_if(before)
             model.add_bool_or([*ways, ~a.present, ~b.present])
         model.add_no_overlap_2d(
             [model.new_optional_fixed_size_interval_var(p.position, p.job.length, p.present, "") for p in placings],
@@ -90,13 +93,22 @@ class Model:
             ],
         )
 
-    def minimise_cost(self) -> None:
+    def plan_can_repeat(self, placings: Sequence[Placing]) -> None:
+        """Stays that share a stretch lie within one cycle, from the first start to the last end."""
+        for a, b in product(placings, repeat=2):
+            if a.last_until - b.span.start > self.problem.cycle:
+                apart = [self.model.new_bool_var(""), self.model.new_bool_var("")]
+                self.model.add(a.position + a.job.length <= b.position).only_enforce_if(apart[0])
+                self.model.add(b.position + b.job.length <= a.position).only_enforce_if(apart[1])
+                sharing = [a.present, b.present, ~apart[0], ~apart[1]]
+                self.model.add(a.end + a.hold - b.start <= self.problem.cycle).only_enforce_if(sharing)
+
+    def count_cost(self) -> None:
         for placings in self.placings.values():
             self.objective.add_job(placings)
         for link in self.problem.links:
             if all(job < 0 or job in self.placings for job in (link.source, link.target)):
                 self.objective.add_link(link, self.placings)
-        self.objective.minimise()
 
     def hint(self, stays: Mapping[int, Stay]) -> None:
         for j, stay in stays.items():
@@ -122,6 +134,7 @@ class Model:
                     first = handed_out[p.option.quay, t]
                     gangs.append(tuple(p.quay.working(t)[first : first + size]))
                     handed_out[p.option.quay, t] += size
+            buffer = solver.value(p.hold) - p.option.hold
             option = next(k for k, option in enumerate(p.job.options) if option is p.option)
-            stays[p.index] = Stay(option, solver.value(p.position), solver.value(p.start), tuple(gangs))
+            stays[p.index] = Stay(option, solver.value(p.position), solver.value(p.start), tuple(gangs), buffer)
         return stays

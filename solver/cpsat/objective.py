@@ -35,26 +35,32 @@ class Objective:
             (tariff.early, -start, -placing.job.earliest, -tariff.eta),
             (tariff.late, end, window.last_end, tariff.due),
             (tariff.shift_end, end, window.last_end, tariff.planned_end),
+            (tariff.shift_start, start, window.last_start, tariff.buffered_start),
+            (tariff.shift_start, -start, -placing.job.earliest, -tariff.planned_start),
             (option.position_rate, position, window.last, option.preferred),
             (option.position_rate, -position, -window.first, -option.preferred),
             (option.anchor_rate, position, window.last, option.anchor),
             (option.anchor_rate, -position, -window.first, -option.anchor),
         ):
             if rate and most > threshold:
-                self._add_excess(rate, value, most, threshold, placing.present)
+                self.add_excess(rate, value, most, threshold, placing.present)
+        sizes = [*placing.size_is.items(), *((mode.size, mode.chosen) for mode in placing.modes)]
+        self.terms += [(option.size_rate * abs(size - option.planned_size), chosen) for size, chosen in sizes]
+        for cost, chosen in zip(option.buffer_costs, placing.buffers, strict=False):
+            self._add_unless(cost, chosen, 0, [placing.present])
         if tariff.missed_deadline and window.last_end > tariff.deadline:
             self._add_unless(tariff.missed_deadline, end, int(tariff.deadline), [placing.present])
         self.terms += [(tariff.crane_period * mode.size * mode.periods, mode.chosen) for mode in placing.modes]
         self.terms += [(tariff.crane_period * g.size, g.chosen) for gangs in placing.gangs.values() for g in gangs]
 
-    def _add_excess(self, rate: float, value: Expression, most: int, threshold: float, present: IntVar) -> None:
+    def add_excess(self, rate: float, value: Expression, most: int, threshold: float, *present: IntVar) -> None:
         """rate x max(0, value - threshold), where the threshold need not be on the grid."""
         whole = math.ceil(threshold - 1e-9)
         excess = self.model.new_int_var(0, max(0, most - whole), "")
         self.model.add(excess >= value - whole).only_enforce_if(present)
         self.terms.append((rate, excess))
         if whole - threshold > 1e-9:
-            self._add_unless(rate * (whole - threshold), value, whole - 1, [present])
+            self._add_unless(rate * (whole - threshold), value, whole - 1, list(present))
 
     def _add_unless(self, cost: float, value: Expression, most: int, given: list[IntVar]) -> None:
         paid = self.model.new_bool_var("")

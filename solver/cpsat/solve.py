@@ -21,8 +21,19 @@ class Answer(NamedTuple):
     stays: dict[int, Stay] | None = None
 
 
-class _OutOfTime(Exception):
+class OutOfTime(Exception):
     pass
+
+
+def checkpoint_of(meter: Meter) -> Callable[[], None]:
+    """Charges the meter for a step in building a model, and raises OutOfTime when it has run out."""
+
+    def checkpoint() -> None:
+        meter.spend(5)
+        if meter.used >= 1:
+            raise OutOfTime
+
+    return checkpoint
 
 
 def solve(
@@ -37,19 +48,15 @@ def solve(
     """Find the cheapest plan for `jobs`, of which `known` is a valid one, or with `any_plan` just a valid one."""
     least = math.fsum(problem.jobs[j].least for j in jobs)
     slack = problem.total(known) - least if known else math.inf
-
-    def checkpoint() -> None:
-        meter.spend(5)
-        if meter.used >= 1:
-            raise _OutOfTime
-
+    checkpoint = checkpoint_of(meter)
     try:
-        windows, beyond = _windows(problem, jobs, slack, known or {}, checkpoint)
+        windows, beyond = confine(problem, jobs, slack, known or {}, checkpoint)
         model = Model(problem, windows, checkpoint)
-    except _OutOfTime:
+    except OutOfTime:
         return Answer(least)
     if not any_plan:
-        model.minimise_cost()
+        model.count_cost()
+        model.objective.minimise()
     model.hint(known or {})
     solver = new_solver(meter.left, seed, workers)
     for name, value in _tactics(model).items() if solver.parameters.num_workers == 1 else ():
@@ -72,15 +79,20 @@ def _tactics(model: Model) -> dict[str, int]:
     return light | ({"optimize_with_core": True} if len(model.placings) > 12 else {})
 
 
-def _windows(
-    problem: Problem, jobs: Sequence[int], slack: float, known: Mapping[int, Stay], checkpoint: Callable[[], None]
+def confine(
+    problem: Problem,
+    jobs: Sequence[int],
+    slack: float,
+    known: Mapping[int, Stay],
+    checkpoint: Callable[[], None],
+    horizon: int = 0,
 ) -> tuple[Windows, float]:
     """Confine each job to where it costs at most `slack` more than it must, as every cheaper plan does.
 
     If that is too much to model, the windows are cut short. The second result is then the least
     that a plan outside them costs above the jobs' own bounds; otherwise it is infinite.
     """
-    horizon = max([problem.horizon(jobs), *(stay.end for stay in known.values())])
+    horizon = max([horizon, problem.horizon(jobs), *(stay.end for stay in known.values())])
     share = MOST_PERIODS // max(1, sum(len(problem.jobs[j].options) for j in jobs))
     windows, beyond = {}, math.inf
     for j in jobs:
@@ -92,7 +104,8 @@ def _windows(
         for option in job.options if cut < min(horizon, job.last_end) else ():
             if option.kind != Kind.OUTSIDE:
                 pauses = option.kind == Kind.VARIABLE and not option.min_size
-                start = job.arrival if pauses else max(job.arrival, cut + 1 - option.longest)
+                start = cut + 1 - option.longest
+                start = job.cheapest_start if pauses or start < job.arrival else start
                 fixed = option.fixed + option.least_position_cost + option.least_crane_cost
                 beyond = min(beyond, fixed + time_cost(job.tariff, start, cut + 1) - job.least)
     return windows, max(0.0, beyond)

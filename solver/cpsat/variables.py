@@ -35,7 +35,7 @@ def window(job: Job, option: Option, allowance: float, horizon: int) -> Window |
             last_start = start - 1
             break
     for end in range(job.arrival + option.shortest, last_end + 1):
-        if time_cost(job.tariff, job.arrival, end) > for_time:
+        if time_cost(job.tariff, job.cheapest_start, end) > for_time:
             last_end = end - 1
             break
     last_start = min(last_start, last_end - option.shortest)
@@ -81,7 +81,10 @@ class Placing:
     start: IntVar
     periods: IntVar
     end: IntVar
+    buffers: list[IntVar] = field(default_factory=list)  # one for each length, where it may have a buffer
+    hold: Expression = 0  # buffer and clearance
     modes: list[Mode] = field(default_factory=list)
+    size_is: dict[int, IntVar] = field(default_factory=dict)  # for a fixed size that has no modes
     gangs: dict[int, list[Gang]] = field(default_factory=dict)
     whole_stay: Hold | None = None
     holds: dict[int, Hold] = field(default_factory=dict)
@@ -98,11 +101,36 @@ class Placing:
         periods = model.new_int_var(option.shortest, window.last_end - job.earliest, "")
         end = model.new_int_var(job.earliest + option.shortest, window.last_end, "")
         model.add(start + periods == end)
-        return cls(index, job, option, quay, window, present, position, start, periods, end)
+        if job.last_sum < window.last_start + window.last_end:
+            model.add(start + end <= job.last_sum).only_enforce_if(present)
+        buffers: list[IntVar] = []
+        hold: IntVar | int = option.hold
+        if option.most_buffer:
+            buffers, hold = (
+                [model.new_bool_var("") for _ in option.buffer_costs],
+                model.new_int_var(option.hold, option.hold + option.most_buffer, ""),
+            )
+            model.add_map_domain(hold, buffers, option.hold)
+        return cls(index, job, option, quay, window, present, position, start, periods, end, buffers, hold)
 
     @property
     def span(self) -> range:
         return range(self.job.earliest, self.window.last_end)
+
+    @property
+    def last_until(self) -> int:
+        return self.window.last_end + self.option.hold + self.option.most_buffer
+
+    def size(self, model: CpModel, t: int) -> Expression:
+        """Its number of cranes in a period."""
+        if t not in self.span:
+            return 0
+        if self.gangs:
+            return sum(gang.size * gang.chosen for gang in self.gangs[t])
+        size, alongside = model.new_int_var(0, self.option.max_size, ""), self.alongside(model)[t]
+        model.add(size == sum(mode.size * mode.chosen for mode in self.modes)).only_enforce_if(alongside)
+        model.add(size == 0).only_enforce_if(~alongside)
+        return size
 
     def alongside(self, model: CpModel) -> dict[int, IntVar]:
         """For each period, whether the job is at the quay. Made on demand, as most models need none."""

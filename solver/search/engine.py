@@ -38,8 +38,8 @@ class Engine:
         self._skip = [self.penalty * (1000 if job.begun else 1 if job.is_call else 30) for job in problem.jobs]
         self.port.jobs["skip"] = self._skip
         self.port.tally["best"] = math.inf
-        self._order = np.array(sorted(range(len(problem.jobs)), key=self._urgency), np.int64)
-        self.focus(self._order)
+        self.order = np.array(sorted(range(len(problem.jobs)), key=self._urgency), np.int64)
+        self.focus(self.order)
 
     def _urgency(self, j: int) -> tuple[bool, bool, float]:
         job = self.problem.jobs[j]
@@ -62,7 +62,7 @@ class Engine:
 
     def load(self, snapshot: Snapshot, first_fit: bool = False) -> None:
         """Keep what is valid of a plan, and insert the other jobs greedily."""
-        order = self._order[self.port.jobs["active"][self._order] > 0]
+        order = self.order[self.port.jobs["active"][self.order] > 0]
         loops.load(self.port, snapshot.stays, snapshot.gangs, order, first_fit)
 
     def focus(self, jobs: Sequence[int] | Array) -> None:
@@ -74,19 +74,23 @@ class Engine:
 
     def restrict(self, absent: Iterable[int], prices: dict[int, float], links: Sequence[Link]) -> None:
         """Plan without some jobs, and let others be left out at a price. Takes effect with the next `load`."""
-        loops.load(self.port, self.port.stays[BEST], self.port.gangs[BEST], self._order[:0], False)
+        loops.load(self.port, self.port.stays[BEST], self.port.gangs[BEST], self.order[:0], False)
         self.port.jobs["active"], self.port.jobs["skip"] = 1, self._skip
         self.port.jobs["active"][list(absent)] = 0
         self.port.jobs["skip"][list(prices)] = list(prices.values())
         self.port = self.port._replace(links=tables.link_table(self.port.jobs, links))
 
+    def wish(self, wishes: Array = tables.NO_WISHES) -> None:
+        """Set `Port.wishes`, none of which may be negative. Takes effect with the next `load`."""
+        self.port = self.port._replace(wishes=wishes)
+
     @contextlib.contextmanager
     def weighting(self, j: int, factor: float) -> Iterator[None]:
         """For the plans loaded meanwhile, multiply what one job's time costs."""
         jobs, true = self.port.jobs, self.port.jobs[j].copy()
-        for rate in ("turnaround", "waiting", "late", "missed_deadline", "shift_end"):
+        for rate in ("turnaround", "waiting", "late", "missed_deadline", "shift_end", "shift_start"):
             jobs[rate][j] *= factor
-        jobs["least"][j] = min(0.0, jobs["least"][j] * factor)
+        jobs["least"][j] = min(0.0, jobs["least"][j], jobs["least"][j] * factor)
         try:
             yield
         finally:
@@ -110,7 +114,10 @@ class Engine:
             row = self.port.jobs[j]
             if stay is not None and len(stay.gangs) <= row["room"]:
                 option = job.options[stay.option]
-                snapshot.stays[j] = (0.0, row["options"] + stay.option, stay.position, stay.start, stay.end)
+                taken = (
+                    row["options"] + sum(len(o.buffer_costs) for o in job.options[: stay.option + 1]) - 1 - stay.buffer
+                )
+                snapshot.stays[j] = (0.0, taken, stay.position, stay.start, stay.end)
                 known = {gang: self._encode_gang(option, stay.position, gang) for gang in set(stay.gangs)}
                 snapshot.gangs[row["gangs"] : row["gangs"] + len(stay.gangs)] = [known[gang] for gang in stay.gangs]
         return snapshot
@@ -146,7 +153,7 @@ class Engine:
     def _ideal_crane(self, j: int, spare: int) -> float:
         """The crane that a vessel alongside already has, or else the one that would stand by its left end."""
         job, stay = self.problem.jobs[j], self.port.stays[NOW][j]
-        option = job.options[stay["option"] - self.port.jobs["options"][j]]
+        option = job.options[self.port.options["index"][stay["option"]]]
         cranes = self.problem.quays[option.quay].cranes
         if held := getattr(job.begun, "cranes", [()])[-1]:
             return min(map(cranes.index, held))
@@ -154,10 +161,10 @@ class Engine:
 
     def _stay(self, j: int) -> Stay:
         _, taken, position, start, end = self.port.stays[NOW][j].item()
-        index, at = taken - int(self.port.jobs["options"][j]), self.port.jobs["gangs"][j]
+        index, at = int(self.port.options["index"][taken]), self.port.jobs["gangs"][j]
         option = self.problem.jobs[j].options[index]
         quay, gangs = self.problem.quays[option.quay], []
         for t, (_, size, _, _, first, stop) in enumerate(self.port.gangs[NOW, at : at + end - start].tolist(), start):
             gang = range(first, stop) if size else range(0)
             gangs.append(tuple(gang) if len(gang) == size else tuple(k for k in quay.working(t) if k in gang))
-        return Stay(index, position, start, tuple(gangs))
+        return Stay(index, position, start, tuple(gangs), int(self.port.options["buffer"][taken]))

@@ -7,7 +7,8 @@ from berthwise.solver.problem import WORK_TOLERANCE
 from berthwise.solver.search.jit import inline, kernel
 from berthwise.solver.search.rail import extreme_rate, spare, steady, working
 from berthwise.solver.search.state import lift, put
-from berthwise.solver.search.tables import NOW, PARKED, TRIAL, Port, Row
+from berthwise.solver.search.tables import BY_SIZE, NOW, PARKED, TRIAL, Port, Row
+from berthwise.solver.search.wishes import wish, wishful
 
 FASTEST = math.inf
 
@@ -117,7 +118,7 @@ def fewest_crane_periods(port: Port, option: Row, position: int, periods: int) -
 
 
 @kernel
-def trim(port: Port, option: Row, start: int, periods: int, surplus: float) -> int:
+def trim(port: Port, job: Row, option: Row, start: int, periods: int, surplus: float) -> int:
     """Give back cranes that the work does not need, where the taste says. Returns the crane-periods left."""
     taste, base = port.taste[0], port.quays[option.quay].cells + start
     while True:
@@ -126,6 +127,10 @@ def trim(port: Port, option: Row, start: int, periods: int, surplus: float) -> i
             gang, cell = port.gangs[TRIAL, i], port.cells[base + i]
             used += gang.size
             key = taste.level * gang.size + taste.lean * i - taste.crowd * (cell.free - gang.size)
+            if gang.size and wishful(port):
+                column = BY_SIZE + gang.size
+                saving = job.crane_period + wish(port, job, start + i, column) - wish(port, job, start + i, column - 1)
+                key = key + 1e3 * saving / port.tally[0].unit if saving > -1e-12 else -math.inf
             if gang.size > option.min_size and key > pick_key:
                 rate = 0.0
                 if option.rated:

@@ -8,6 +8,7 @@ from berthwise.solver.search.gangs import Berth
 from berthwise.solver.search.jit import inline, kernel, spliced
 from berthwise.solver.search.state import link_cost, position_cost, put, time_cost
 from berthwise.solver.search.tables import ANY, CHOSEN, FIXED_CRANES, NOW, OUTSIDE, PARKED, TRIAL, VARIABLE, Port, Row
+from berthwise.solver.search.wishes import gang_wish, last_end, timing_wish, wishful
 
 _FOREVER = 1 << 40
 
@@ -16,7 +17,7 @@ _FOREVER = 1 << 40
 def plain_taste(port: Port) -> Row:
     """Reset the taste to the greedy one."""
     taste = port.taste[0]
-    taste.option = taste.position = taste.start = ANY
+    taste.option = taste.position = taste.start = taste.buffer = ANY
     taste.cap, taste.extra, taste.first_fit = 1000, 0, 0
     taste.noise, taste.crane_price = 0.0, 0.0
     taste.level, taste.lean, taste.crowd = 1.0, 1e-4, 1e-2
@@ -55,19 +56,21 @@ def _try_variable(port: Port, job: Row, o: int, berth: Berth, base: float, noise
         cost = base + _timing(port, job, berth.start, berth.start + periods)
         if not _promising(port, cost + option.least_crane_cost, noise):
             return
+        cost += timing_wish(port, job, option, berth.start, berth.start + periods)
         used = gangs.fewest_crane_periods(port, option, berth.position, periods)
         if _promising(port, cost + job.crane_period * used, noise):
             if periods > shortest:
                 periods, surplus = gangs.by_period(port, option, berth, option.min_size, most, periods)
                 if not periods:
                     return
-            used = gangs.trim(port, option, berth.start, periods, surplus)
-            cost += job.crane_period * used
+            used = gangs.trim(port, job, option, berth.start, periods, surplus)
+            cost += job.crane_period * used + gang_wish(port, job, berth.start, berth.start + periods, TRIAL, 0)
             if _promising(port, cost, noise):
                 if option.rated:
                     gangs.release_fast_cranes(port, option, berth, periods)
                 _choose(port, o, berth, periods, cost, cost + noise)
-        if job.crane_period == 0 or taste.first_fit or used <= periods * max(1, option.min_size):
+        no_saving = job.crane_period == 0 or used <= periods * max(1, option.min_size)
+        if taste.first_fit or (no_saving and not wishful(port)):
             return
         periods += 1
 
@@ -82,8 +85,8 @@ def _try_fixed(port: Port, job: Row, o: int, berth: Berth, base: float, noise: f
         periods = option.shortest
         if size and not option.rated:
             periods = max(1, math.ceil(work / gangs.output(port, option, size, 0.0)))
-        end = berth.start + periods
-        cost = base + _timing(port, job, berth.start, end) + job.crane_period * size * periods
+        end, resized = berth.start + periods, base + option.size_rate * abs(size - option.planned_size)
+        cost = resized + _timing(port, job, berth.start, end) + job.crane_period * size * periods
         if end > berth.limit or not _promising(port, cost, noise + taste.crane_price * size):
             continue
         if not gangs.enough_free(port, quay, berth.start, end, size):
@@ -92,7 +95,9 @@ def _try_fixed(port: Port, job: Row, o: int, berth: Berth, base: float, noise: f
             periods = gangs.for_whole_stay(port, option, berth, size)
         else:
             periods, _ = gangs.by_period(port, option, berth, size, size, 0)
-        cost = base + _timing(port, job, berth.start, berth.start + periods) + job.crane_period * size * periods
+        end = berth.start + periods
+        cost = resized + _timing(port, job, berth.start, end) + job.crane_period * size * periods
+        cost += timing_wish(port, job, option, berth.start, end) + gang_wish(port, job, berth.start, end, TRIAL, 0)
         if periods and _promising(port, cost, noise + taste.crane_price * size):
             if option.rated and option.kind != FIXED_CRANES:
                 gangs.release_fast_cranes(port, option, berth, periods)
@@ -135,7 +140,7 @@ def _try_position(port: Port, job: Row, o: int, position: int, start: int, end: 
     cost = floor + position_cost(option, position)
     if position < option.first or position > option.last or not _promising(port, cost, 0.0):
         return
-    limit = min(job.last_end, start + job.room)
+    limit = last_end(port, job, option, position, start)
     for k in range(port.tally[0].obstacles):
         obstacle = port.obstacles[k]
         if obstacle.first <= position <= obstacle.last:
@@ -230,6 +235,8 @@ def _try_option(port: Port, job: Row, o: int, early: int) -> None:
         cell = port.cells[quay.cells + start]
         # A later start can only help if something has changed since the period before.
         fresh = start == first or start <= job.arrival or cell.opens or missed < missed_before or job.crane >= 0
+        wished_for = wishful(port) and start - job.origin < port.wishes.shape[1]
+        fresh = fresh or wished_for or port.tally[0].cycle > 0
         hopeful = _promising(port, floor + missed + option.least_position_cost, 0.0)
         periods = gangs.soonest(port, option, start, min(job.last_end, start + job.room)) if fresh and hopeful else 0
         if periods:
@@ -239,7 +246,7 @@ def _try_option(port: Port, job: Row, o: int, early: int) -> None:
                 _try_start(port, job, o, start, start + periods, floor)
         if taste.first_fit and port.choice[0].option >= 0:
             return
-        if start > max(quay.busy_until, job.arrival) and link_cost(port, job, start, -_FOREVER) == 0:
+        if start > max(quay.busy_until, job.arrival) and link_cost(port, job, start, -_FOREVER) == 0 and not wished_for:
             return
 
 
@@ -252,6 +259,8 @@ def insert(port: Port, j: int, ceiling: float) -> bool:
         option = port.options[o]
         quay = port.quays[option.quay]
         if (taste.option != ANY and taste.option != o) or (option.guest and quay.guests >= quay.max_guests):
+            continue
+        if taste.buffer != ANY and taste.buffer != option.buffer and option.kind != OUTSIDE:
             continue
         if option.kind != OUTSIDE:
             # Early starts go second, when the price to beat rules most of them out.

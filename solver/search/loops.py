@@ -10,39 +10,9 @@ from berthwise.solver.search.rail import edge_after, pack, spare, steady
 from berthwise.solver.search.recreate import recreate
 from berthwise.solver.search.reference import by_reference
 from berthwise.solver.search.ruin import ruin
-from berthwise.solver.search.state import begin_move, copy, lift, position_cost, put, skip, slot_at, time_cost, undo
-from berthwise.solver.search.tables import (
-    ANY,
-    BEST,
-    DIRTY,
-    FIXED_CRANES,
-    FOCUS,
-    LIFTED,
-    NOW,
-    OUTSIDE,
-    PARKED,
-    TOUCHED,
-    VARIABLE,
-    Array,
-    Port,
-)
-
-
-@kernel
-def _accept(port: Port) -> None:
-    """Keep this move. A new best plan is saved by copying only the jobs that changed since the last."""
-    tally = port.tally[0]
-    for k in range(tally.touched):
-        j = port.lists[TOUCHED, k]
-        if not port.marks[j].dirty:
-            port.marks[j].dirty = 1
-            port.lists[DIRTY, tally.dirty] = j
-            tally.dirty += 1
-    if tally.cost < tally.best - 1e-9 * tally.unit:
-        for k in range(tally.dirty):
-            port.marks[port.lists[DIRTY, k]].dirty = 0
-            copy(port, port.lists[DIRTY, k], NOW, BEST)
-        tally.best, tally.dirty = tally.cost, 0
+from berthwise.solver.search.state import accept, begin_move, lift, position_cost, put, skip, slot_at, time_cost, undo
+from berthwise.solver.search.tables import ANY, FIXED_CRANES, FOCUS, LIFTED, NOW, OUTSIDE, PARKED, VARIABLE, Array, Port
+from berthwise.solver.search.wishes import gang_wish, last_end, timing_wish
 
 
 @entry
@@ -58,7 +28,7 @@ def anneal(tables: Port, moves: int, hot: float, cold: float) -> None:
         seed = port.lists[FOCUS, between(port, 0, tally.focus - 1)]
         guessed = seed if ruin(port, seed) else ANY
         if recreate(port, ceiling, guessed):
-            _accept(port)
+            accept(port)
         else:
             undo(port, cost)
         temperature *= cooling
@@ -69,7 +39,8 @@ def _has_room(port: Port, j: int) -> bool:
     """Whether the quay and the clock allow the stay written in the job's row."""
     job, stay = port.jobs[j], port.stays[NOW, j]
     option = port.options[stay.option]
-    in_time = job.earliest <= stay.start <= job.last_start and stay.start < stay.end <= job.last_end
+    in_time = job.earliest <= stay.start <= job.last_start and stay.start < stay.end
+    in_time = in_time and stay.end <= last_end(port, job, option, stay.position, stay.start)
     if (
         not (in_time and option.first <= stay.position <= option.last)
         or stay.end + option.hold >= port.tally[0].horizon
@@ -129,6 +100,10 @@ def _adopt(port: Port, j: int, stays: Array, gangs: Array) -> bool:
         stay.cost += (
             position_cost(option, stay.position) + time_cost(job, stay.start, stay.end) + job.crane_period * used
         )
+        stay.cost += option.size_rate * abs(gangs[job.gangs].size - option.planned_size)
+        stay.cost += timing_wish(port, job, option, stay.start, stay.end) + gang_wish(
+            port, job, stay.start, stay.end, NOW, job.gangs
+        )
     put(port, j)
     return True
 
@@ -154,7 +129,7 @@ def load(tables: Port, stays: Array, gangs: Array, order: Array, first_fit: bool
                 taste.first_fit, taste.start = 1, job.arrival
             if not insert(port, j, job.skip):
                 skip(port, j)
-    _accept(port)
+    accept(port)
 
 
 @entry
@@ -171,7 +146,7 @@ def graft(tables: Port, jobs: Array, stays: Array, gangs: Array) -> bool:
         elif not _adopt(port, j, stays, gangs):
             whole = False
     if whole and port.tally[0].cost <= cost:
-        _accept(port)
+        accept(port)
         return True
     undo(port, cost)
     return False

@@ -8,6 +8,7 @@ from berthwise.solver.search.gangs import make_way
 from berthwise.solver.search.jit import inline, kernel, spliced
 from berthwise.solver.search.state import berthed, lift
 from berthwise.solver.search.tables import ANY, BEFORE, NEAR, NOW, OUTSIDE, SKIPPED, TOUCHED, VARIABLE, Port
+from berthwise.solver.search.wishes import wishful
 
 #: The shares of moves that barge in and that push. The others reshuffle.
 BARGE, PUSH = 0.6, 0.1
@@ -200,6 +201,6 @@ def ruin(port: Port, j: int) -> bool:
         _reshuffle(port, j)
     if was_berthed and chance(port, WAITING):
         _lift_waiting(port, j, between(port, 1, 5))
-    if was_berthed and chance(port, REBALANCE):
+    if was_berthed and chance(port, REBALANCE) and not wishful(port):
         _rebalance(port, j)
     return guessed

@@ -2,7 +2,20 @@
 
 from berthwise.solver import problem
 from berthwise.solver.search.jit import inline, kernel
-from berthwise.solver.search.tables import ANY, BEFORE, LIFTED, NOW, OUTSIDE, PARKED, SKIPPED, TOUCHED, Port, Row
+from berthwise.solver.search.tables import (
+    ANY,
+    BEFORE,
+    BEST,
+    DIRTY,
+    LIFTED,
+    NOW,
+    OUTSIDE,
+    PARKED,
+    SKIPPED,
+    TOUCHED,
+    Port,
+    Row,
+)
 
 time_cost = inline(problem.time_cost)
 
@@ -130,6 +143,23 @@ def lift(port: Port, j: int) -> None:
 def begin_move(port: Port) -> None:
     port.tally[0].move += 1
     port.tally[0].touched = 0
+
+
+@kernel
+def accept(port: Port) -> None:
+    """Keep this move. A new best plan is saved by copying only the jobs that changed since the last."""
+    tally = port.tally[0]
+    for k in range(tally.touched):
+        j = port.lists[TOUCHED, k]
+        if not port.marks[j].dirty:
+            port.marks[j].dirty = 1
+            port.lists[DIRTY, tally.dirty] = j
+            tally.dirty += 1
+    if tally.cost < tally.best - 1e-9 * tally.unit:
+        for k in range(tally.dirty):
+            port.marks[port.lists[DIRTY, k]].dirty = 0
+            copy(port, port.lists[DIRTY, k], NOW, BEST)
+        tally.best, tally.dirty = tally.cost, 0
 
 
 @kernel

@@ -25,12 +25,14 @@ def _record(integers: str, floats: str = "", width: str = "i8") -> np.dtype[np.v
 
 
 JOB = _record(
-    "length earliest last_start last_end arrival crane room gangs options stop_option links stop_link active",
+    "number origin length earliest last_start last_end last_sum "
+    "arrival crane room gangs options stop_option links stop_link active",
     " ".join(Tariff._fields) + " least skip",
 )
 OPTION = _record(
+    "index buffer planned_size "
     "quay kind guest first last hold min_size max_size rated shortest longest blocks stop_block covers yields",
-    "fixed work extra_work preferred position_rate anchor anchor_rate least_crane_cost least_position_cost",
+    "fixed work extra_work preferred position_rate anchor anchor_rate size_rate least_crane_cost least_position_cost",
 )
 #: `railed`: which cranes a vessel gets matters, not only how many.
 QUAY = _record("cells cranes max_guests guests railed outages busy_until")
@@ -48,9 +50,9 @@ GANG = _record("size low high first stop", "rate", width="i2")
 #: `option`, `position` and `start` are where a move sends the job, unless they are ANY.
 MARK = _record("touched dirty left_version left right_version right option position start", "reserved")
 #: What makes one insertion differ from the greedy one.
-TASTE = _record("option position start cap extra first_fit", "noise crane_price level lean crowd")
+TASTE = _record("option position start cap buffer extra first_fit", "noise crane_price level lean crowd")
 CHOICE = _record("option position start end", "cost score ceiling")
-TALLY = _record("horizon version move touched dirty obstacles focus", "cost best unit")
+TALLY = _record("horizon version move touched dirty obstacles focus cycle", "cost best unit")
 
 
 class Port(NamedTuple):
@@ -76,10 +78,14 @@ class Port(NamedTuple):
     choice: Array
     tally: Array
     random: Array
+    wishes: Array  # empty, or more costs: by job, period from its origin, and the columns below
 
 
 NOW, BEFORE, BEST, TRIAL, CHOSEN = range(5)
 TOUCHED, PENDING, NEAR, DIRTY, STACK, FOCUS = range(6)
+#: What it costs to start in a period, to end, to end the buffer, and to have 0, 1, 2, ... cranes.
+AT_START, AT_END, AT_UNTIL, BY_SIZE = range(4)
+NO_WISHES = np.zeros((0, 1, 1))
 
 
 def build(problem: Problem, seed: int) -> Port:
@@ -95,7 +101,7 @@ def build(problem: Problem, seed: int) -> Port:
     stays = np.zeros((3, count), STAY)
     stays["option"] = LIFTED
     tally = np.zeros(1, TALLY)
-    tally["horizon"], tally["unit"] = horizon, _unit(problem)
+    tally["horizon"], tally["unit"], tally["cycle"] = horizon, _unit(problem), problem.cycle
     return Port(
         jobs,
         options,
@@ -117,6 +123,7 @@ def build(problem: Problem, seed: int) -> Port:
         choice=np.zeros(1, CHOICE),
         tally=tally,
         random=np.random.SeedSequence(seed).generate_state(1, np.uint64),
+        wishes=NO_WISHES,
     )
 
 
@@ -145,14 +152,14 @@ def _room(problem: Problem, job: Job) -> int:
 def _horizon(problem: Problem) -> int:
     """Long enough to serve the jobs one after another, within reason."""
     queue = min(problem.horizon(range(len(problem.jobs))) - problem.calm, 20_000)
-    last = max((_room(problem, job) + o.hold for job in problem.jobs for o in job.options), default=0)
+    last = max((_room(problem, job) + o.hold + o.most_buffer for job in problem.jobs for o in job.options), default=0)
     return problem.calm + queue + last + 1
 
 
 def _unit(problem: Problem) -> float:
     """What a period of delay typically costs: the scale of temperatures and noise."""
     tariffs = [job.tariff for job in problem.jobs if job.is_call]
-    delay = [t.turnaround + t.waiting + t.late + t.shift_end for t in tariffs]
+    delay = [t.turnaround + t.waiting + t.late + t.shift_end + t.shift_start for t in tariffs]
     other = [t.early + t.missed_deadline + t.crane_period for t in tariffs]
     other += [(o.position_rate + o.anchor_rate) * job.length / 4 for job in problem.jobs for o in job.options]
     for rates in (delay, other, [link.cost for link in problem.links]):
@@ -166,7 +173,9 @@ def penalty(problem: Problem, horizon: int) -> float:
     dearest = (
         abs(time_cost(job.tariff, horizon, horizon))
         + job.tariff.early * job.tariff.eta
-        + max(o.fixed + o.position_cost(o.first) + o.position_cost(o.last) for o in job.options)
+        + job.tariff.shift_start * job.tariff.planned_start
+        + max(max(o.buffer_costs) + o.size_rate * (o.max_size + o.planned_size) for o in job.options)
+        + max(abs(o.fixed) + o.position_cost(o.first) + o.position_cost(o.last) for o in job.options)
         + max(job.tariff.crane_period * o.longest * o.max_size for o in job.options)
         for job in problem.jobs
         if job.options
@@ -188,23 +197,28 @@ def _jobs(problem: Problem, horizon: int) -> tuple[Array, Array, Array, Array, A
     covers: list[tuple[int, int]] = []
     yields: list[float] = []
     gangs = 0
-    for job in problem.jobs:
+    for number, job in enumerate(problem.jobs):
         room = _room(problem, job)
         jobs.append(
             job.tariff._asdict()
             | {"length": job.length, "earliest": job.earliest, "arrival": job.arrival, "crane": job.crane}
             | {"last_start": job.last_start, "last_end": job.last_end, "room": room, "gangs": gangs}
-            | {"options": len(options), "stop_option": len(options) + len(job.options)}
-            | {"least": job.least, "active": 1}
+            | {"options": len(options), "stop_option": len(options) + sum(len(o.buffer_costs) for o in job.options)}
+            | {"least": job.least, "active": 1, "number": number, "last_sum": job.last_sum}
         )
         gangs += room
-        for option in job.options:
-            options.append(
+        for index, option in enumerate(job.options):
+            row = (
                 {name: getattr(option, name) for name in _OPTION_FIELDS}
                 | {"blocks": len(blocks), "stop_block": len(blocks) + len(option.blocks), "yields": len(yields)}
                 | {"covers": len(covers) if option.covers else -1}
                 | {"least_position_cost": option.least_position_cost}
             )
+            # Each length of buffer is an option of its own. The longest goes first, to rule out the rest.
+            for buffer, cost in reversed(list(enumerate(option.buffer_costs))):
+                options.append(
+                    row | {"index": index, "buffer": buffer, "hold": option.hold + buffer, "fixed": option.fixed + cost}
+                )
             blocks += map(tuple, sorted(option.blocks, key=lambda block: block.start))
             covers += option.covers
             yields += option.yields

@@ -2,7 +2,9 @@
 
 import functools
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
@@ -13,26 +15,43 @@ from berthwise.solver.problem import Job, Kind, Option, Problem, Quay
 from berthwise.solver.search import loops
 from berthwise.solver.search.engine import Engine
 from berthwise.solver.search.jit import CACHE
+from berthwise.solver.search.lineup import line_up
 
 
-@functools.cache
-def warm_up() -> None:
-    option = Option(0, Kind.VARIABLE, min_size=1, max_size=1, yields=(0.0, 1.0), work=1.0, shortest=1, longest=1)
-    quay, job = Quay("T", 0, ("Q",), (1.0,)), Job("V", 1, 0, 9, 9, (option,))
-    engine = Engine(Problem(1, 1, (quay,), (job,), (), Plan(berthings=()), 0.0), seed=0)
-    done = Path(loops.load.stats.cache_path) / "compiled"  # type: ignore[attr-defined]
+def compile_once(what: str, kernel: Any, use: Callable[[], object]) -> None:
+    """`use` calls every kernel of a family, of which `kernel` is one."""
+    done = Path(kernel.stats.cache_path) / f"{kernel.__name__}.compiled"
     if done.exists():
-        _call_every_kernel(engine)
+        use()
         return
-    print("Compiling the search. This happens once, and takes about half a minute.", file=sys.stderr, flush=True)
+    print(f"Compiling {what}. This happens once, and takes up to a minute.", file=sys.stderr, flush=True)
     with FileLock(CACHE / "lock"):
-        _call_every_kernel(engine)
+        use()
         done.touch()
 
 
-def _call_every_kernel(engine: Engine) -> None:
+def _engine() -> Engine:
+    option = Option(0, Kind.VARIABLE, min_size=1, max_size=1, yields=(0.0, 1.0), work=1.0, shortest=1, longest=1)
+    quay, job = Quay("T", 0, ("Q",), (1.0,)), Job("V", 1, 0, 9, 9, (option,))
+    return Engine(Problem(1, 1, (quay,), (job,), (), Plan(berthings=()), 0.0), seed=0)
+
+
+def _search() -> None:
+    engine = _engine()
     engine.load(engine.empty())
     engine.anneal(1, 1.0, 1.0)
     engine.graft([0], engine.best())
     engine.decode(engine.best())
-    lower_bound(engine, engine.best(), Meter(Budget(work=1)))
+    lower_bound(engine, engine.best()._replace(cost=1.0), Meter(Budget(work=1e-3)))
+
+
+@functools.cache
+def warm_up() -> None:
+    compile_once("the search", loops.load, _search)
+
+
+@functools.cache
+def warm_up_line_up() -> None:
+    engine = _engine()
+    zeros = engine.order
+    compile_once("the papers' heuristics", line_up, lambda: line_up(engine.port, zeros, zeros, zeros, 0))

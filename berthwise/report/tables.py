@@ -1,0 +1,111 @@
+"""The tables of a plan or a run, for the terminal and the page alike."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+from berthwise.report.story import Table, amount, guests, timeline
+from berthwise.solver.case import Case, in_hindsight, when
+from berthwise.solver.plan import Berthing, Change, Outcome, Plan
+
+
+def gang(berthing: Berthing) -> str:
+    sizes = sorted(map(len, berthing.cranes))
+    return str(sizes[0]) if sizes[0] == sizes[-1] else f"{sizes[0]}-{sizes[-1]}"
+
+
+def berthings(case: Case, plan: Plan) -> Table:
+    calls, moved = {call.id: call for call in in_hindsight(case).calls}, guests(case, plan)
+    rows: list[tuple[str, ...]] = [
+        (
+            b.call,
+            b.terminal + (f" (from {moved[b.call]})" if b.call in moved else ""),
+            *(when(case, time).removeprefix("hour ") for time in (b.start, b.end)),
+            f"{b.position:g}-{b.position + calls[b.call].length:g}",
+            f"{max(0.0, round(b.start - calls[b.call].eta, 2)):g}",
+            gang(b),
+            f"{b.buffer:g}",
+        )
+        for b in plan.berthings
+    ]
+    rows += [
+        (sent.call, f"{sent.partner} (from {moved[sent.call]})", "", "", "", "", "", "") for sent in plan.outsourced
+    ]
+    header = ("Call", "Terminal", "Start", "End", "Metres", "Wait (h)", "Cranes", "Buffer (h)")
+    columns = len(header) - (not any(b.buffer for b in plan.berthings))
+    return Table("Berthings", header[:columns], [row[:columns] for row in rows], words=2)
+
+
+def maintenance(case: Case, plan: Plan) -> Table:
+    rows = [(s.crane, when(case, s.start), when(case, s.end), f"{s.position:g}") for s in plan.maintenance]
+    return Table("Maintenance", ("Crane", "Start", "End", "Parked at (m)"), list(rows))
+
+
+def terms(plan: Plan) -> Table:
+    rows = [(term.replace("_", " "), amount(cost)) for term, cost in plan.terms.items() if cost]
+    return Table("Cost by term", ("Term", "Cost"), [*rows, ("total", amount(plan.cost))])
+
+
+def accounts(outcome: Outcome) -> Iterator[Table]:
+    rows = [
+        (name, *map(amount, (a.alone, a.cost, a.paid, None if a.alone is None else a.alone - a.cost - a.paid)))
+        for name, a in outcome.terminals.items()
+    ]
+    yield Table("Terminals", ("Terminal", "Alone", "Cost", "Pays", "Gains"), rows)
+    rows = [(name, amount(a.reimbursed), amount(-a.paid)) for name, a in outcome.vessels.items()]
+    yield Table("Paid to vessels", ("Vessel", "For transfer or speed", "Compensation"), rows)
+    if shares := outcome.shares:
+        verdict = (
+            "in the core"
+            if shares.in_core
+            else f"not in the core: {' and '.join(shares.blocking)} could gain {amount(shares.shortfall)} more"
+        )
+        rows = [(t, *(amount(by[t]) for by in (shares.gains, shares.shapley, shares.nucleolus))) for t in shares.gains]
+        yield Table(f"Shares ({verdict})", ("Terminal", "Gains", "Shapley", "Nucleolus"), rows)
+
+
+def happened(case: Case, plan: Plan) -> Table:
+    return Table("What happened", ("When", "What"), list(timeline(case, plan)), words=2)
+
+
+def _change(case: Case, change: Change) -> str:
+    if change.before is None or change.after is None:
+        return "is new" if change.before is None else "no longer calls"
+    before, after = (
+        value if isinstance(value, str) else when(case, value) if change.what in ("start", "end") else f"{value:g}"
+        for value in (change.before, change.after)
+    )
+    return f"{change.what} {before} → {after}{' m' if change.what == 'position' else ''}"
+
+
+def changes(case: Case, plan: Plan) -> Table:
+    by_call = defaultdict(list)
+    for change in plan.changes or ():
+        by_call[change.call].append(_change(case, change))
+    rows: list[tuple[str, ...]] = [(call, "; ".join(own)) for call, own in by_call.items()]
+    return Table(
+        "Changes from the baseline", ("Call", "Change"), rows or [("none", "")] * (plan.changes is not None), 2
+    )
+
+
+def under_uncertainty(plan: Plan) -> Iterator[Table]:
+    if recovery := plan.recovery:
+        parts = {
+            "baseline": recovery.baseline_cost,
+            "recovery": recovery.recovery_cost,
+            "scenarios": recovery.scenario_cost,
+        }
+        title = f"Expected costs over {len(recovery.scenarios)} scenarios"
+        yield Table(title, ("Of", "Cost"), [(name, amount(cost)) for name, cost in parts.items()])
+        rows: list[tuple[str, ...]] = [
+            (
+                "chosen" * (p.service_level == recovery.service_level),
+                f"{math.floor(p.service_level * 1000) / 1000:.3f}",
+                amount(p.total),
+            )
+            for p in recovery.front
+        ]
+        yield Table("Pareto front (choose with --service-level)", ("", "Lowest service level", "Total"), rows)
+    if stress := plan.robustness:
+        rows = [("changes of plan (R_s)", amount(stress.changes)), ("cost after repair", amount(stress.cost))]
+        yield Table("Robustness, on average over scenarios", ("Measure", "Mean"), rows)

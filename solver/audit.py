@@ -1,0 +1,19 @@
+"""The whole checker: the rules of every plan, then those of the parts that only some plans have."""
+
+from berthwise.solver.case import Case, in_hindsight
+from berthwise.solver.check import Violation, violations
+from berthwise.solver.plan import Plan
+from berthwise.solver.recovery.rules import buffer_cranes, scenario_plans
+
+
+def audit(case: Case, plan: Plan) -> list[Violation]:
+    if broken := violations(case, plan):
+        return broken
+    case = in_hindsight(case)
+    return [*buffer_cranes(case, plan), *scenario_plans(case, plan)]
+
+
+def audited(case: Case, plan: Plan) -> Plan:
+    if broken := audit(case, plan):
+        raise AssertionError("berthwise has a bug: its own plan breaks " + "; ".join(map(str, broken[:5])))
+    return plan

@@ -1,0 +1,21 @@
+"""A behaviour is how a terminal makes its first plan, and how it repairs it."""
+
+from berthwise.solver.behaviours.base import Behaviour
+from berthwise.solver.behaviours.recoverable import Recoverable
+from berthwise.solver.behaviours.repairing import Buffered, Collaborative, Reactive
+from berthwise.solver.errors import InputError
+from berthwise.solver.schema import suggestion
+
+BEHAVIOURS: dict[str, Behaviour] = {
+    "deterministic": Behaviour(),
+    "buffered": Buffered(),
+    "reactive": Reactive(),
+    "collaborative": Collaborative(),
+    "recoverable": Recoverable(),
+}
+
+
+def behaviour_named(name: str, place: str = "behaviour") -> Behaviour:
+    if name not in BEHAVIOURS:
+        raise InputError(f"{place}: unknown name {name!r}. {suggestion(name, BEHAVIOURS)}")
+    return BEHAVIOURS[name]

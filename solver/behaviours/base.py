@@ -1,0 +1,73 @@
+"""The deterministic behaviour, from which the others derive."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar
+
+from berthwise.solver import methods, published
+from berthwise.solver.case import Case, rates
+from berthwise.solver.costs import costed
+from berthwise.solver.errors import InputError
+from berthwise.solver.methods import Method
+from berthwise.solver.plan import Objective, Plan
+from berthwise.solver.problem import Situation
+from berthwise.solver.schema import suggestion
+from berthwise.solver.search import warmup
+from berthwise.solver.solve import Request, solve
+
+OUR_METHODS: dict[str, Method] = {"default": methods.default, "exact": methods.exact, "search": methods.search}
+
+
+class Behaviour:
+    """Plans for the times as they are known, at the case's own rates."""
+
+    methods: ClassVar[Mapping[str, Method]] = OUR_METHODS | {
+        "fcfs": methods.fcfs,
+        "iga": published.iga,
+        "swo": published.swo,
+    }
+    #: Whether its first plan differs from the deterministic one.
+    looks_ahead = False
+
+    def check_method(self, method: str) -> None:
+        if method not in self.methods:
+            raise InputError(f"method: unknown name {method!r} for this behaviour. {suggestion(method, self.methods)}")
+
+    def prepare(self, method: str = "default") -> None:
+        """Compile what the method needs, before any clock starts."""
+        self.check_method(method)
+        warmup.warm_up()
+        if method in ("iga", "swo"):
+            warmup.warm_up_line_up()
+
+    def first_plan(self, request: Request, method: str) -> Plan:
+        return solve(request, self.methods[method])
+
+    def for_repair(self, case: Case, situation: Situation) -> tuple[Case, Situation]:
+        """What to minimise once there is a baseline."""
+        return case, situation
+
+    def plan(self, request: Request, method: str = "default") -> Plan:
+        if (baseline := request.situation.baseline) is None:
+            return self.first_plan(request, method)
+        case, situation = self.for_repair(request.case, request.situation)
+        found = solve(request.but(case=case, situation=situation), self.methods[method])
+        if (case, situation) == (request.case, request.situation):
+            return found
+        objective = Objective(value=found.cost or 0.0, bound=found.bound, status=found.status or "feasible")
+        return costed(request.case, found, baseline).but(status="feasible", bound=None, gap=None, objective=objective)
+
+
+def settle_terminals(request: Request, share: float) -> tuple[Request, Plan]:
+    """A deterministic plan, and the request with every call pinned to its terminal in it. Partners' calls drop out."""
+    plan = solve(request.but(meter=request.meter.part(share, 2000 * len(request.case.calls) + 1)), methods.search)
+    hosts = {b.call: b.terminal for b in plan.berthings}
+    calls = tuple(c.but(pin=c.pin.but(terminal=hosts[c.id])) for c in request.case.calls if c.id in hosts)
+    return request.but(case=request.case.but(calls=calls), situation=replace(request.situation, plan=plan)), plan
+
+
+def could_transfer(request: Request) -> bool:
+    """If so, a bound for the settled terminals is no bound for the case."""
+    case = request.case
+    elsewhere = request.transfers and len(case.terminals) + len(case.partners) > 1
+    return elsewhere and any("transfer" in rates(case, call) and not call.pin for call in case.calls)

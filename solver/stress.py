@@ -1,0 +1,35 @@
+"""Wang's measure of robustness: how much a plan must change, on average, when the scenarios come true."""
+
+from functools import partial
+
+from berthwise.solver.behaviours.repairing import Reactive
+from berthwise.solver.budget import Budget, Meter, Stop
+from berthwise.solver.case import Case
+from berthwise.solver.changes import upheaval
+from berthwise.solver.costs import total
+from berthwise.solver.plan import Plan, Robustness
+from berthwise.solver.planning import Scenario
+from berthwise.solver.problem import Situation
+from berthwise.solver.scenarios import scenarios_of, under
+from berthwise.solver.solve import Request
+from berthwise.solver.threads import in_parallel
+
+#: Moves for each call, in the repair of one scenario.
+REPAIR_RUN = 200
+
+
+def robustness(case: Case, plan: Plan, seed: int) -> Robustness:
+    """Each scenario is repaired as `reactive` would, with every call kept at its terminal."""
+    hosts, scenarios, stop = {b.call: b.terminal for b in plan.berthings}, scenarios_of(case, seed), Stop()
+    case = case.but(calls=tuple(c.but(pin=c.pin.but(terminal=hosts[c.id])) for c in case.calls if c.id in hosts))
+
+    def repair(scenario: Scenario) -> tuple[float, float]:
+        meter = Meter(Budget(work=REPAIR_RUN * len(hosts)), stop)
+        request = Request(under(case, scenario), meter, seed, Situation(plan=plan, baseline=plan), in_agent=True)
+        repaired, odds = Reactive().plan(request, "search"), scenario.probability or 0.0
+        return odds * upheaval(plan, repaired), odds * (repaired.cost or 0.0)
+
+    changes, costs = zip(*in_parallel([partial(repair, scenario) for scenario in scenarios], stop), strict=True)
+    if stop.requested:
+        raise KeyboardInterrupt
+    return Robustness(changes=total(changes), cost=total(costs))
