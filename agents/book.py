@@ -23,6 +23,7 @@ class Book:
     draft: Draft = field(default_factory=lambda: Draft(Plan(berthings=(), cost=0.0), (), proved=True))
     #: Each call's berthing as it was first promised. None until the clock starts.
     promised: Plan | None = None
+    foreseen: Case | None = None  # what it then knew
     excused: dict[str, float] = field(default_factory=dict)
     stale: bool = False  # news has come since the plan was made
 
@@ -40,7 +41,7 @@ class Book:
     ) -> tuple[Case, Situation]:
         """What the behaviour minimises now."""
         case = self.case(setting, others)
-        situation = Situation(now, self.draft.plan, self.promised, dict(self.excused), elsewhere)
+        situation = Situation(now, self.draft.plan, self.promised, dict(self.excused), elsewhere, self.foreseen)
         return self.behaviour.for_repair(case, situation) if self.promised else (case, situation)
 
     def replan(self, setting: Case, now: float, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
@@ -53,6 +54,9 @@ class Book:
             self.excused = dict.fromkeys(stuck, now) | self.excused
             alongside -= stuck
         self.draft = draft(*self.posed(setting, now, elsewhere), meter, seed)
+        if self.draft.unserved and self.foreseen:  # what it meant to keep may be what is in the way
+            self.foreseen = None
+            self.draft = draft(*self.posed(setting, now, elsewhere), Meter(meter.budget), seed)
         self.stale = False
 
     def promise(self, setting: Case, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
@@ -63,7 +67,7 @@ class Book:
                 found = self.behaviour.first_plan(
                     Request(self.case(setting), meter, seed, situation, in_agent=True), "default"
                 )
-                self.draft = Draft(found, ())
+                self.draft, self.foreseen = Draft(found, ()), self.case(setting)
         earlier = {b.call: b for b in self.promised.berthings} if self.promised else {}
         self.promised = Plan(berthings=tuple(earlier.get(b.call, b) for b in self.draft.plan.berthings))
 

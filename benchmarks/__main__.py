@@ -3,15 +3,15 @@ import sys
 from pathlib import Path
 
 import berthwise
-from benchmarks import behaviours, negotiation, records
+from benchmarks import behaviours, negotiation, records, robust
 from benchmarks.bench import Bench
 from berthwise.solver.search.warmup import warm_up
 
-SETS = records.SETS | negotiation.SETS | behaviours.SETS
+SETS = records.SETS | negotiation.SETS | behaviours.SETS | robust.SETS
 
 
 def main() -> None:
-    listing = "\n".join(f"  {name:<14}{measure.__doc__}" for name, measure in SETS.items())
+    listing = "\n".join(f"  {name:<16}{measure.__doc__}" for name, measure in SETS.items())
     parser = argparse.ArgumentParser(
         "python -m benchmarks",
         description="Run sets of cases, check every plan, and print the figures.",

@@ -1,5 +1,6 @@
 """The behaviours of Wang et al., Lyu et al. and the recoverable model."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from statistics import fmean
 from typing import Any
@@ -118,14 +119,14 @@ def _expected_total(case: Case, plan: Plan, seed: int) -> float:
 def fresh(bench: Bench) -> None:
     """Eight weeks of 30 calls, each on 20 scenarios that no plan has seen: differences from `deterministic`."""
     fresh_seed = bench.seed + 1000
-    columns: dict[str, list[tuple[float, float]]] = {"R_s": [], "R_s, paper": [], "repaired": [], "repaired, paper": []}
-    columns["recoverable total"] = []
+    columns: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for case in _weeks(8):
         plain = bench.plan(case, seconds=1).plan
         theirs = robustness(case, plain, fresh_seed)
         for suffix, settings in (("", {}), (", paper", PAPER)):
             ours = robustness(case, bench.plan(_with(case, settings), behaviour="buffered", seconds=1).plan, fresh_seed)
             columns[f"R_s{suffix}"].append((theirs.changes, ours.changes))
+            columns[f"recovery{suffix}"].append((theirs.recovery, ours.recovery))
             columns[f"repaired{suffix}"].append((theirs.cost, ours.cost))
         prepared = bench.plan(case, behaviour="recoverable", seconds=5).plan
         columns["recoverable total"].append(

@@ -85,10 +85,12 @@ def plan(
     folder = None if out is None else prepare_folder(out)
     planner.prepare(method)
     progress = progress or (lambda text: None)
-    found = planner.plan(Request(final, Meter(budget), seed, situation, transfers, progress=progress), method)
+    found = planner.plan(
+        Request(final, Meter(budget), seed, situation, transfers, thorough=robustness, progress=progress), method
+    )
     if before:
         found = found.but(changes=tuple(changes(before, found)))
-    if robustness:
+    if robustness and not found.robust:
         progress("repairing the plan in each scenario")
         found = found.but(robustness=stress.robustness(final, found, seed))
     if folder:

@@ -107,13 +107,15 @@ class RodriguesAgra(Recipe):
     calls: Calls = 8
     hours: Annotated[int, Field(ge=12, le=40_000)] = 60
     unequal: bool = False
+    groups: Calls = 3
 
     def document(self, dice: random.Random) -> Document:
         times = list(accumulate(dice.expovariate(1) for _ in range(self.calls)))
         arrivals = [1 + round((t - times[0]) / (times[-1] - times[0] or 1) * (self.hours - 11)) for t in times]
         loads = [float(dice.randint(1000, 8000)) for _ in times]
         reaches = [(14, 34), (14, 34), (14, 26), *[(0, 26)] * 4]
-        return rodrigues_agra_case(arrivals, loads, [dice.randint(5, 7) for _ in times], reaches, self.unequal)
+        case = rodrigues_agra_case(arrivals, loads, [dice.randint(5, 7) for _ in times], reaches, self.unequal)
+        return case | {"uncertainty": case["uncertainty"] | {"groups": self.groups}}
 
 
 class Lyu(Recipe):

@@ -125,6 +125,7 @@ class Robustness(Record):
 
     changes: Number  # Wang's R_s
     cost: Number
+    recovery: Number  # what the repair adds to the plan's cost, the price of its changes included
 
 
 class Point(Record):
@@ -148,6 +149,31 @@ class Recovery(Record):
     scenarios: tuple[ScenarioPlan, ...]
 
 
+class Spread(Record):
+    mean: Number
+    highest: Number
+
+
+class Comparison(Record):
+    """Costs over scenarios. A layout that has no valid plan in one of them has none."""
+
+    scenarios: int
+    sampled: bool
+    exact: bool  # if not, some costs are upper bounds
+    perfect_information: Spread | None
+    robust: Spread | None
+    deterministic: Spread | None
+
+
+class Robust(Record):
+    worst_scenario: dict[str, Number]  # hours of delay
+    attained: bool  # whether that scenario costs exactly `worst_case`, which otherwise is an upper bound
+    scenarios: int
+    iterations: int
+    discarded: Number | None  # the share of scenarios that needed no exact solve
+    comparison: Comparison | None = Field(None, exclude_if=_absent)
+
+
 class Plan(Record):
     """A plan, with its cost and a proven lower bound where a solver made it."""
 
@@ -163,6 +189,8 @@ class Plan(Record):
     objective: Objective | None = Field(None, exclude_if=_absent)
     changes: tuple[Change, ...] | None = Field(None, exclude_if=_absent)
     robustness: Robustness | None = Field(None, exclude_if=_absent)
+    worst_case: Number | None = Field(None, exclude_if=_absent)
+    robust: Robust | None = Field(None, exclude_if=_absent)
     recovery: Recovery | None = Field(None, exclude_if=_absent)
     carried_out: bool = Field(False, exclude_if=_unused)
     negotiation: Outcome | None = Field(None, exclude_if=_absent)

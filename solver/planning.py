@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from berthwise.solver import limits
 from berthwise.solver.schema import Amount, Count, Name, Positive, Record, Signed
@@ -48,7 +48,13 @@ class Uncertainty(Record):
     max_delay: Amount
 
 
+class RobustSwitches(Record):
+    warm_start: StrictBool = True
+    reduction: StrictBool = True
+
+
 class Planning(Record):
+    robust: RobustSwitches = RobustSwitches()
     buffered: Buffering = Buffering()
     collaborative: Collaboration = Collaboration()
     recoverable: Recoverability = Recoverability()

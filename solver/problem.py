@@ -10,6 +10,7 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
+from berthwise.solver.case import Case
 from berthwise.solver.plan import Berthing, Plan, Service
 
 NEVER = 1 << 30
@@ -214,6 +215,8 @@ class Situation:
     #: Vessels alongside that are let off closures, `latest` and their gang's rules, and since when.
     excused: Mapping[str, float] = field(default_factory=dict)
     elsewhere: Elsewhere = field(default_factory=dict)
+    #: The case as it was when the baseline was made, where that is known.
+    foreseen: Case | None = None
     #: For the calls that may have a buffer: what one of 0, 1, 2, ... periods is worth.
     rewards: Mapping[str, Sequence[float]] = field(default_factory=dict)
 

@@ -34,6 +34,8 @@ class Request:
     transfers: bool = True
     #: One thread of an agent, which wants a good plan but no bound.
     in_agent: bool = False
+    #: Whether to add comparisons that take time outside the budget.
+    thorough: bool = False
     progress: Callable[[str], None] = lambda text: None
 
     def but(self, **changes: Any) -> "Request":

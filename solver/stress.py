@@ -6,7 +6,7 @@ from berthwise.solver.behaviours.repairing import Reactive
 from berthwise.solver.budget import Budget, Meter, Stop
 from berthwise.solver.case import Case
 from berthwise.solver.changes import upheaval
-from berthwise.solver.costs import total
+from berthwise.solver.costs import costed, total
 from berthwise.solver.plan import Plan, Robustness
 from berthwise.solver.planning import Scenario
 from berthwise.solver.problem import Situation
@@ -23,13 +23,19 @@ def robustness(case: Case, plan: Plan, seed: int) -> Robustness:
     hosts, scenarios, stop = {b.call: b.terminal for b in plan.berthings}, scenarios_of(case, seed), Stop()
     case = case.but(calls=tuple(c.but(pin=c.pin.but(terminal=hosts[c.id])) for c in case.calls if c.id in hosts))
 
-    def repair(scenario: Scenario) -> tuple[float, float]:
+    planned = costed(case, plan.but(outsourced=())).cost or 0.0
+
+    def repair(scenario: Scenario) -> tuple[float, float, float]:
         meter = Meter(Budget(work=REPAIR_RUN * len(hosts)), stop)
         request = Request(under(case, scenario), meter, seed, Situation(plan=plan, baseline=plan), in_agent=True)
         repaired, odds = Reactive().plan(request, "search"), scenario.probability or 0.0
-        return odds * upheaval(plan, repaired), odds * (repaired.cost or 0.0)
+        cost = repaired.cost or 0.0
+        priced = repaired.objective.value if repaired.objective else cost
+        return odds * upheaval(plan, repaired), odds * cost, odds * (priced - planned)
 
-    changes, costs = zip(*in_parallel([partial(repair, scenario) for scenario in scenarios], stop), strict=True)
+    changes, costs, recoveries = zip(
+        *in_parallel([partial(repair, scenario) for scenario in scenarios], stop), strict=True
+    )
     if stop.requested:
         raise KeyboardInterrupt
-    return Robustness(changes=total(changes), cost=total(costs))
+    return Robustness(changes=total(changes), cost=total(costs), recovery=total(recoveries))

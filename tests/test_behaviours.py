@@ -101,7 +101,7 @@ def test_robustness():
     """In one scenario of two, A is 2 h late: its start and end move, and so do B's."""
     port = case(call("A", **WIDE), call("B", eta=3, moves=9, **WIDE), scenarios=[{"delays": {"A": 2}}, {}])
     found = berthwise.plan(port, robustness=True).robustness
-    assert (found.changes, found.cost) == ((4 + 2) / 2, 11 + 1 / 2)
+    assert (found.changes, found.cost, found.recovery) == ((4 + 2) / 2, 11 + 1 / 2, (1 + 2 + 1) / 2)
 
 
 RISKY = case(
@@ -203,7 +203,7 @@ def test_a_reactive_terminal_keeps_its_promise():
     assert [(r.berthings[0].position, r.negotiation.terminals["T"].changes) for r in runs] == [(10, 4), (50, 0)]
 
 
-@pytest.mark.parametrize("name", ["buffered", "collaborative", "recoverable"])
+@pytest.mark.parametrize("name", ["buffered", "collaborative", "recoverable", "robust"])
 def test_the_bundled_cases_run(name):
     found = berthwise.run(BUNDLED / f"{name}.toml", inline=True, work=3000)
     assert berthwise.check(BUNDLED / f"{name}.toml", found).valid

@@ -31,6 +31,11 @@ def guests(case: Case, plan: Plan) -> dict[str, str]:
 
 
 def _proof(plan: Plan) -> str:
+    if plan.robust:
+        lead = f"With the worst delays it costs {'' if plan.robust.attained else 'at most '}{amount(plan.worst_case)}"
+        if plan.status == "optimal":
+            return f"{lead}, and no layout has a lower worst case."
+        return f"{lead}. No layout's worst case is below {amount(plan.bound)}, a gap of {plan.gap or 0:.1%}."
     if objective := plan.objective:
         lead = f"{'With recovery, the total' if plan.recovery else 'Its objective'} is {amount(objective.value)}"
         if objective.status == "optimal":

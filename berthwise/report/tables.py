@@ -106,6 +106,25 @@ def under_uncertainty(plan: Plan) -> Iterator[Table]:
             for p in recovery.front
         ]
         yield Table("Pareto front (choose with --service-level)", ("", "Lowest service level", "Total"), rows)
+    if robust := plan.robust:
+        late = ", ".join(f"{call} {hours:g} h" for call, hours in robust.worst_scenario.items())
+        rows = [
+            ("worst scenario", late or "no delays"),
+            ("scenarios", f"{robust.scenarios:.6g}"),
+            ("iterations", str(robust.iterations)),
+        ]
+        rows += [] if robust.discarded is None else [("discarded by heuristics", f"{robust.discarded:.1%}")]
+        yield Table("Worst case", ("Of", "Found"), rows, words=2)
+    if robust and (over := robust.comparison):
+        spreads = {
+            "perfect information": over.perfect_information,
+            "robust": over.robust,
+            "deterministic": over.deterministic,
+        }
+        rows = [(name, amount(s.mean if s else None), amount(s.highest if s else None)) for name, s in spreads.items()]
+        title = f"Costs over {'a sample of' if over.sampled else 'all'} {over.scenarios} scenarios"
+        yield Table(title + ("" if over.exact else ", at most"), ("Layout", "Mean", "Highest"), rows)
     if stress := plan.robustness:
         rows = [("changes of plan (R_s)", amount(stress.changes)), ("cost after repair", amount(stress.cost))]
+        rows.append(("cost of recovery", amount(stress.recovery)))
         yield Table("Robustness, on average over scenarios", ("Measure", "Mean"), rows)

@@ -3,6 +3,7 @@
 from berthwise.solver.behaviours.base import Behaviour
 from berthwise.solver.behaviours.recoverable import Recoverable
 from berthwise.solver.behaviours.repairing import Buffered, Collaborative, Reactive
+from berthwise.solver.behaviours.robust import LeastWorstCase
 from berthwise.solver.errors import InputError
 from berthwise.solver.schema import suggestion
 
@@ -12,6 +13,7 @@ BEHAVIOURS: dict[str, Behaviour] = {
     "reactive": Reactive(),
     "collaborative": Collaborative(),
     "recoverable": Recoverable(),
+    "robust": LeastWorstCase(),
 }
 
 

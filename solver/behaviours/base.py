@@ -58,9 +58,9 @@ class Behaviour:
         return costed(request.case, found, baseline).but(status="feasible", bound=None, gap=None, objective=objective)
 
 
-def settle_terminals(request: Request, share: float) -> tuple[Request, Plan]:
+def settle_terminals(request: Request, share: float, run: int = 2000) -> tuple[Request, Plan]:
     """A deterministic plan, and the request with every call pinned to its terminal in it. Partners' calls drop out."""
-    plan = solve(request.but(meter=request.meter.part(share, 2000 * len(request.case.calls) + 1)), methods.search)
+    plan = solve(request.but(meter=request.meter.part(share, run * len(request.case.calls) + 1)), methods.search)
     hosts = {b.call: b.terminal for b in plan.berthings}
     calls = tuple(c.but(pin=c.pin.but(terminal=hosts[c.id])) for c in request.case.calls if c.id in hosts)
     return request.but(case=request.case.but(calls=calls), situation=replace(request.situation, plan=plan)), plan

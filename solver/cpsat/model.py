@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations, product
 
-from ortools.sat.python.cp_model import CpModel, CpSolver
+from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar
 
 from berthwise.solver.cpsat import cranes
 from berthwise.solver.cpsat.objective import Objective
@@ -12,13 +12,21 @@ from berthwise.solver.cpsat.variables import Placing, Window
 from berthwise.solver.problem import Kind, Problem, Quay, Stay
 
 Windows = Mapping[int, Sequence[Window | None]]  # for each job, one for each option
+#: Gives models that share a layout the same literal for "left" or "before" and two calls' names.
+Relation = Callable[[str, str, str], IntVar]
 
 
 class Model:
     def __init__(
-        self, problem: Problem, windows: Windows, checkpoint: Callable[[], None], within: CpModel | None = None
+        self,
+        problem: Problem,
+        windows: Windows,
+        checkpoint: Callable[[], None],
+        within: CpModel | None = None,
+        relation: Relation | None = None,
     ) -> None:
         """`checkpoint` is called often, and may raise to abandon the build."""
+        self.relation = relation
         self.problem, self.model, self.checkpoint = problem, within or CpModel(), checkpoint
         self.placings = {
             j: [
@@ -66,6 +74,11 @@ class Model:
             self.checkpoint()
             cranes.staff(self.model, placing, named)
 
+    def _literal(self, kind: str, one: Placing, other: Placing) -> IntVar:
+        if self.relation and one.job.is_call and other.job.is_call:
+            return self.relation(kind, one.job.name, other.job.name)
+        return self.model.new_bool_var("")
+
     def stays_do_not_overlap(self, placings: Sequence[Placing]) -> None:
         """Rule 2, pair by pair, and rule 4 on the order along the quay that this settles."""
         model = self.model
@@ -76,11 +89,11 @@ class Model:
             ways = []
             for one, other in ((a, b), (b, a)):
                 if one.window.first + one.job.length <= other.window.last:
-                    ways.append(left := model.new_bool_var(""))
+                    ways.append(left := self._literal("left", one, other))
                     model.add(one.position + one.job.length <= other.position).only_enforce_if(left)
                     cranes.cranes_do_not_cross(model, one, other, left)
                 if one.span.start + one.option.shortest + one.option.hold <= other.window.last_start:
-                    ways.append(before := model.new_bool_var(""))
+                    ways.append(before := self._literal("before", one, other))
                     model.add(one.end + one.hold <= other.start).only_enforce_if(before)
             model.add_bool_or([*ways, ~a.present, ~b.present])
         model.add_no_overlap_2d(

@@ -1,7 +1,7 @@
 """The cost, as a sum of rates times variables that are never negative."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
 from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
@@ -9,22 +9,54 @@ from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
 from berthwise.solver.cpsat.variables import Expression, Placing
 from berthwise.solver.problem import Kind, Link
 
+Terms = list[tuple[float, IntVar]]
+
+
+class Scale:
+    """Rates as whole numbers. Where no factor fits they are rounded down, so a bound stays a bound."""
+
+    def __init__(self, rates: Iterable[float]) -> None:
+        fractions = {rate: Fraction(rate).limit_denominator(100_000) for rate in set(rates)}
+        finest = 2.0**40 / (max(map(abs, fractions), default=1.0) or 1.0)
+        common = math.lcm(*(fraction.denominator for fraction in fractions.values()))
+        self.exact = common <= finest and all(
+            abs(f - rate) <= 1e-11 * max(1, abs(rate)) for rate, f in fractions.items()
+        )
+        self.factor = common if self.exact else finest
+
+    def below(self, amount: float) -> int:
+        return math.floor(amount * self.factor)
+
+    def at_least(self, bound: float) -> int:
+        """A lower bound rounded up, as only whole sums occur. The margin is for its own rounding errors."""
+        return math.ceil((bound - 1e-7 * max(1.0, abs(bound) / 100)) * self.factor)
+
+    def weight(self, rate: float) -> int:
+        return round(rate * self.factor) if self.exact else self.below(rate)
+
+    def total(self, terms: Terms) -> LinearExpr:
+        return LinearExpr.weighted_sum(
+            [x for rate, x in terms if rate > 0], [self.weight(r) for r, _ in terms if r > 0]
+        )
+
 
 class Objective:
     def __init__(self, model: CpModel) -> None:
         self.model = model
-        self.terms: list[tuple[float, IntVar]] = []
+        self.terms: Terms = []
+        self.shares: dict[int, tuple[float, Terms]] = {}  # each job's constant and terms
         self.constant = 0.0
-        self.scale = 1.0
+        self.scale = Scale([])
 
     def add_job(self, placings: Sequence[Placing]) -> None:
         # Each option's share of turnaround is counted from its shortest stay, and may be negative.
         bases = [_base(placing) for placing in placings]
-        self.constant += min(bases, default=0.0)
+        self.constant, before = self.constant + min(bases, default=0.0), len(self.terms)
         for placing, base in zip(placings, bases, strict=True):
             self.terms.append((base - min(bases), placing.present))
             if placing.option.kind != Kind.OUTSIDE:
                 self._add_stay(placing)
+            self.shares[placing.index] = min(bases), self.terms[before:]
 
     def _add_stay(self, placing: Placing) -> None:
         tariff, option, window = placing.job.tariff, placing.option, placing.window
@@ -82,20 +114,11 @@ class Objective:
                 self.model.add(start - end >= math.ceil(gap - 1e-9)).only_enforce_if([~missed, *there, *also_there])
 
     def minimise(self) -> None:
-        """Scale the rates to whole numbers. Where none fits they are rounded down, so a bound stays a bound."""
-        terms = [(rate, variable) for rate, variable in self.terms if rate > 0]
-        rates = {rate for rate, _ in terms}
-        finest = 2.0**40 / max(rates, default=1.0)
-        fractions = {rate: Fraction(rate).limit_denominator(100_000) for rate in rates}
-        common = math.lcm(*(fraction.denominator for fraction in fractions.values()))
-        if common <= finest and all(abs(f - rate) <= 1e-11 * max(1, rate) for rate, f in fractions.items()):
-            self.scale, weights = common, [int(fractions[rate] * common) for rate, _ in terms]
-        else:
-            self.scale, weights = finest, [math.floor(rate * finest) for rate, _ in terms]
-        self.model.minimize(LinearExpr.weighted_sum([variable for _, variable in terms], weights))
+        self.scale = Scale([rate for rate, _ in self.terms])
+        self.model.minimize(self.scale.total(self.terms))
 
     def unscaled(self, value: float) -> float:
-        return self.constant + value / self.scale
+        return self.constant + value / self.scale.factor
 
 
 def _base(placing: Placing) -> float:

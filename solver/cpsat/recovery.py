@@ -27,7 +27,9 @@ def solve_jointly(joint: Joint, known: State | None, meter: Meter, workers: int)
             solution = engine.decode([known.baseline, *known.scenarios][k].snapshot) if known else []
             stays = {j: stay for j, stay in enumerate(solution) if stay}
             slack = (known.total - least) / weight if known else math.inf
-            windows, cut = confine(engine.problem, range(len(engine.problem.jobs)), slack, stays, checkpoint, horizon)
+            windows, cut = confine(
+                engine.problem, dict.fromkeys(range(len(engine.problem.jobs)), slack), stays, checkpoint, horizon
+            )
             layers.append(layer := Model(engine.problem, windows, checkpoint, within=shared))
             layer.count_cost()
             layer.hint(stays)

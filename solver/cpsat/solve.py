@@ -50,7 +50,7 @@ def solve(
     slack = problem.total(known) - least if known else math.inf
     checkpoint = checkpoint_of(meter)
     try:
-        windows, beyond = confine(problem, jobs, slack, known or {}, checkpoint)
+        windows, beyond = confine(problem, dict.fromkeys(jobs, slack), known or {}, checkpoint)
         model = Model(problem, windows, checkpoint)
     except OutOfTime:
         return Answer(least)
@@ -81,8 +81,7 @@ def _tactics(model: Model) -> dict[str, int]:
 
 def confine(
     problem: Problem,
-    jobs: Sequence[int],
-    slack: float,
+    slack: Mapping[int, float],
     known: Mapping[int, Stay],
     checkpoint: Callable[[], None],
     horizon: int = 0,
@@ -92,6 +91,7 @@ def confine(
     If that is too much to model, the windows are cut short. The second result is then the least
     that a plan outside them costs above the jobs' own bounds; otherwise it is infinite.
     """
+    jobs = list(slack)
     horizon = max([horizon, problem.horizon(jobs), *(stay.end for stay in known.values())])
     share = MOST_PERIODS // max(1, sum(len(problem.jobs[j].options) for j in jobs))
     windows, beyond = {}, math.inf
@@ -100,7 +100,7 @@ def confine(
         job = problem.jobs[j]
         longest = max((option.longest for option in job.options), default=0)
         cut = min(horizon, max(job.arrival + max(share, longest), known[j].end if j in known else 0))
-        windows[j] = [window(job, option, job.least + slack, cut) for option in job.options]
+        windows[j] = [window(job, option, job.least + slack[j], cut) for option in job.options]
         for option in job.options if cut < min(horizon, job.last_end) else ():
             if option.kind != Kind.OUTSIDE:
                 pauses = option.kind == Kind.VARIABLE and not option.min_size

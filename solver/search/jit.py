@@ -1,7 +1,9 @@
 """How the kernels are compiled and cached."""
 
+import functools
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -13,14 +15,17 @@ import platformdirs
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def _cache_folder() -> Path:
+@functools.cache
+def _cache_folder(package: Path) -> Path:
     # Numba notices a change only in the file of the cached function, not in those of the functions
-    # that it calls. A folder for each version of all the sources closes that gap.
-    here = Path(__file__).parent
+    # that it calls. A folder for each version of all the package's kernels closes that gap.
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in (*sorted(here.glob("*.py")), here.parent / "problem.py"):
-        if source.name not in ("anneal.py", "crossover.py", "engine.py", "warmup.py"):  # these hold no kernels
-            digest.update(source.read_bytes())
+    for source in sorted({*package.glob("*.py"), Path(__file__).resolve().parents[1] / "problem.py"}):
+        text = source.read_bytes()
+        if re.search(
+            rb"^@(entry|kernel|inline|spliced|allocating)|^(from|import) numba|^class (Port|Tariff)", text, re.M
+        ):
+            digest.update(text)
     root = os.environ.get("BERTHWISE_CACHE") or platformdirs.user_cache_dir("berthwise")
     folder = Path(root) / digest.hexdigest()[:16]
     try:
@@ -29,24 +34,32 @@ def _cache_folder() -> Path:
     except OSError:
         # Child processes inherit the variable, so that they share this compilation.
         os.environ["BERTHWISE_CACHE"] = tempfile.mkdtemp(prefix="berthwise-")
-        return _cache_folder()
+        return _cache_folder(package)
     return folder
 
 
-CACHE = _cache_folder()
-
-# No kernel allocates, so reference counting (`_nrt`) is off. With it, every call that is handed
-# the tables pays two atomic operations for each of them.
+# No kernel of the search allocates, so reference counting (`_nrt`) is off. With it, every call that is
+# handed the tables pays two atomic operations for each of them.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _cached(function: F, **options: bool) -> F:
+    folder = _cache_folder(Path(function.__code__.co_filename).resolve().parent)
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS | options)(function))
+    finally:
+        numba.config.CACHE_DIR = before
 
 
 def entry(function: F) -> F:
     """A kernel that Python calls."""
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE)
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = before
+    return _cached(function)
+
+
+def allocating(function: F) -> F:
+    """A kernel that may make arrays of its own."""
+    return _cached(function, _nrt=True)
 
 
 def _inner(function: F, forceinline: bool) -> F:

@@ -14,8 +14,12 @@ from berthwise.solver.plan import Plan
 from berthwise.solver.problem import Job, Kind, Option, Problem, Quay
 from berthwise.solver.search import loops
 from berthwise.solver.search.engine import Engine
-from berthwise.solver.search.jit import CACHE
 from berthwise.solver.search.lineup import line_up
+
+_OPTION = Option(0, Kind.VARIABLE, min_size=1, max_size=1, yields=(0.0, 1.0), work=1.0, shortest=1, longest=1)
+SMALLEST = Problem(
+    1, 1, (Quay("T", 0, ("Q",), (1.0,)),), (Job("V", 1, 0, 9, 9, (_OPTION,)),), (), Plan(berthings=()), 0.0
+)
 
 
 def compile_once(what: str, kernel: Any, use: Callable[[], object]) -> None:
@@ -25,19 +29,13 @@ def compile_once(what: str, kernel: Any, use: Callable[[], object]) -> None:
         use()
         return
     print(f"Compiling {what}. This happens once, and takes up to a minute.", file=sys.stderr, flush=True)
-    with FileLock(CACHE / "lock"):
+    with FileLock(done.with_suffix(".lock")):
         use()
         done.touch()
 
 
-def _engine() -> Engine:
-    option = Option(0, Kind.VARIABLE, min_size=1, max_size=1, yields=(0.0, 1.0), work=1.0, shortest=1, longest=1)
-    quay, job = Quay("T", 0, ("Q",), (1.0,)), Job("V", 1, 0, 9, 9, (option,))
-    return Engine(Problem(1, 1, (quay,), (job,), (), Plan(berthings=()), 0.0), seed=0)
-
-
 def _search() -> None:
-    engine = _engine()
+    engine = Engine(SMALLEST, seed=0)
     engine.load(engine.empty())
     engine.anneal(1, 1.0, 1.0)
     engine.graft([0], engine.best())
@@ -52,6 +50,6 @@ def warm_up() -> None:
 
 @functools.cache
 def warm_up_line_up() -> None:
-    engine = _engine()
+    engine = Engine(SMALLEST, seed=0)
     zeros = engine.order
     compile_once("the papers' heuristics", line_up, lambda: line_up(engine.port, zeros, zeros, zeros, 0))

@@ -1,0 +1,1 @@
+"""The least worst case over budgeted delays, after Rodrigues and Agra."""
