@@ -26,6 +26,7 @@ class Book:
     foreseen: Case | None = None  # what it then knew
     excused: dict[str, float] = field(default_factory=dict)
     stale: bool = False  # news has come since the plan was made
+    shaken: bool = False  # and it is of a kind that can overtake a vessel alongside
 
     def copy(self) -> "Book":
         return replace(self, calls=dict(self.calls), excused=dict(self.excused))
@@ -57,7 +58,7 @@ class Book:
         if self.draft.unserved and self.foreseen:  # what it meant to keep may be what is in the way
             self.foreseen = None
             self.draft = draft(*self.posed(setting, now, elsewhere), Meter(meter.budget), seed)
-        self.stale = False
+        self.stale = self.shaken = False
 
     def promise(self, setting: Case, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
         """Before the clock moves. The first time, with the opening deals made, the behaviour makes its own plan."""
@@ -70,6 +71,10 @@ class Book:
                 self.draft, self.foreseen = Draft(found, ()), self.case(setting)
         earlier = {b.call: b for b in self.promised.berthings} if self.promised else {}
         self.promised = Plan(berthings=tuple(earlier.get(b.call, b) for b in self.draft.plan.berthings))
+
+    def carried_out(self, setting: Case) -> tuple[Case, Plan]:
+        """At the end of the run."""
+        return self.case(setting), self.draft.plan
 
     def ties(self, connections: Iterable[Connection]) -> tuple[Tie, ...]:
         return ties(connections, {b.call: (b.start, b.end) for b in self.draft.plan.berthings})

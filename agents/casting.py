@@ -3,14 +3,17 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from pydantic import BaseModel
 
 from berthwise.agents.base import Agent
 from berthwise.agents.crane import CraneAgent
+from berthwise.agents.rail import Driver
 from berthwise.agents.vessel import VesselAgent
 from berthwise.protocol import messages as m
 from berthwise.solver import events
+from berthwise.solver.bays.geometry import rail_of
 from berthwise.solver.budget import Budget
 from berthwise.solver.case import Case, home, noticed, rates, struck_terminal
 from berthwise.solver.parts import Call, Connection, Costs, Crane, Grid, Terminal
@@ -44,6 +47,7 @@ class VesselFile(BaseModel):
 class CraneFile(BaseModel):
     crane: Crane
     terminal: str
+    driver: Driver | None = None
 
 
 class Troupe(BaseModel):
@@ -61,7 +65,7 @@ class Troupe(BaseModel):
 
     def agents(self) -> Iterator[Agent]:
         yield from map(_terminal_agent, self.terminals)
-        yield from (CraneAgent(file.crane, file.terminal) for file in self.cranes)
+        yield from (CraneAgent(file.crane, file.terminal, file.driver and replace(file.driver)) for file in self.cranes)
         yield from (VesselAgent(file.call, file.home, file.transfer, file.connections) for file in self.vessels)
 
 
@@ -92,6 +96,13 @@ def _planning(case: Case, own: Mapping[str, Call]) -> Planning:
     return Planning(**{name: getattr(case, name) for name in Planning.model_fields} | {"scenarios": scenarios})
 
 
+def _crane_files(terminal: Terminal, by_bay: bool) -> Iterator[CraneFile]:
+    rail, line = rail_of(terminal), [None, *(m.address("crane", terminal.id, c.id) for c in terminal.cranes), None]
+    for k, crane in enumerate(terminal.cranes):
+        driver = Driver(m.address("terminal", terminal.id), line[k], line[k + 2], rail.starts[k], rail.safety)
+        yield CraneFile(crane=crane, terminal=terminal.id, driver=driver if by_bay else None)
+
+
 def troupes(
     case: Case, behaviours: Mapping[str, str], strategies: Mapping[str, str], budget: Budget, seed: int
 ) -> list[Troupe]:
@@ -117,7 +128,7 @@ def troupes(
             work=budget.work if budget.work < math.inf else None,
             seed=1000 * seed + index,
         )
-        cranes = tuple(CraneFile(crane=crane, terminal=terminal.id) for crane in terminal.cranes)
+        cranes = tuple(_crane_files(terminal, by_bay=behaviours[terminal.id] == "bay_level"))
         found.append(Troupe(name=f"host/{index}", terminals=(file,), cranes=cranes))
     vessels = tuple(
         VesselFile(
@@ -148,7 +159,11 @@ def script(case: Case) -> Iterator[tuple[float, str, m.Message]]:
                 yield time, m.address("vessel", event.call), m.Cancel(call=event.call)
             case events.Breakdown() if time < event.end:
                 crane = m.address("crane", struck_terminal(case, event), event.crane)
-                yield (time, crane, m.Breakdown(crane=event.crane, start=max(time, event.begins), end=event.end))
+                yield (
+                    time,
+                    crane,
+                    m.Breakdown(crane=event.crane, start=max(time, event.begins), end=event.end, pace=event.pace),
+                )
             case events.Closing() if time < event.end:
                 terminal = m.address("terminal", struck_terminal(case, event))
                 yield (time, terminal, m.Closure(start=max(time, event.begins), end=event.end, stretch=event.stretch))

@@ -1,15 +1,18 @@
 """What a run came to: the plan as the journal shows it carried out, and everyone's account."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from berthwise.agents.deals import missed
 from berthwise.agents.market import Ledger
 from berthwise.protocol import messages as m
+from berthwise.solver.audit import audit
+from berthwise.solver.bays.logbook import Act, Logbook
 from berthwise.solver.case import Case
-from berthwise.solver.check import as_carried_out, violations
+from berthwise.solver.check import as_carried_out
 from berthwise.solver.costs import charges, costed, total, totals
 from berthwise.solver.errors import BerthwiseError
+from berthwise.solver.parts import Terminal
 from berthwise.solver.plan import (
     Berthing,
     Outcome,
@@ -24,7 +27,7 @@ from berthwise.solver.plan import (
 )
 
 
-def carried_out(case: Case, journal: Sequence[m.Envelope], ledger: Ledger) -> Plan:
+def carried_out(case: Case, journal: Sequence[m.Envelope], ledger: Ledger, by_bay: Collection[str]) -> Plan:
     """Berths come from the vessels' orders, and gangs from what the cranes reported that they did."""
     step = case.grid.hours
     berths, ends, services = {}, {}, {}
@@ -44,10 +47,15 @@ def carried_out(case: Case, journal: Sequence[m.Envelope], ledger: Ledger) -> Pl
     rails = {terminal.id: [crane.id for crane in terminal.cranes] for terminal in case.terminals}
     berthings = []
     for call, order in berths.items():
+        if order.terminal in by_bay:
+            continue
         periods = range(round(order.start / step), round(ends[call] / step))
         cranes = tuple(tuple(sorted(gangs[call, t], key=rails[order.terminal].index)) for t in periods)
         berthings.append(Berthing(**order.model_dump(), end=ends[call], cranes=cranes))
+    logged = [_logbook(case, t, journal, berths, ends).to_plan() for t in case.terminals if t.id in by_bay]
+    berthings += [b for part in logged for b in part.berthings]
     plan = Plan(
+        paths=tuple(path for part in logged for path in part.paths),
         status="feasible",
         berthings=tuple(sorted(berthings, key=lambda b: (b.start, b.terminal, b.position))),
         maintenance=tuple(services.values()),
@@ -57,9 +65,33 @@ def carried_out(case: Case, journal: Sequence[m.Envelope], ledger: Ledger) -> Pl
     moves = (move for _, deal, _ in ledger.deals for move in deal.moves)
     sent = (Outsourced(call=v.call, partner=v.target) for v in moves if v.target in ledger.partners and v.call in calls)
     plan = plan.but(outsourced=tuple(sent))
-    if broken := violations(case, plan):
+    if broken := audit(case, plan):
         raise BerthwiseError("What the agents carried out is not a valid plan: " + "; ".join(map(str, broken[:5])))
     return costed(as_carried_out(case, plan), plan)
+
+
+def _logbook(
+    case: Case,
+    terminal: Terminal,
+    journal: Sequence[m.Envelope],
+    berths: Mapping[str, m.BerthOrder],
+    ends: Mapping[str, float],
+) -> Logbook:
+    log, rail = (
+        Logbook(case.grid, terminal),
+        {m.address("crane", terminal.id, c.id): k for k, c in enumerate(terminal.cranes)},
+    )
+    log.berthed = {
+        call: (order.position, order.start) for call, order in berths.items() if order.terminal == terminal.id
+    }
+    log.ends = {call: ends[call] for call in log.berthed}
+    acts: dict[int, dict[int, Act]] = defaultdict(dict)
+    for letter in journal:
+        if isinstance(report := letter.body, m.StepReport) and letter.sender in rail:
+            acts[report.step][rail[letter.sender]] = Act(report.position, report.work, report.moves)
+    for step in range(max(acts, default=-1) + 1):
+        log.record(acts[step])
+    return log
 
 
 def outcome(

@@ -14,7 +14,7 @@ from berthwise.agents.strategies import strategy_named
 from berthwise.protocol.messages import Envelope, Statement
 from berthwise.solver.behaviours import behaviour_named
 from berthwise.solver.budget import Budget, Meter
-from berthwise.solver.case import Case, in_hindsight, noticed, when
+from berthwise.solver.case import Case, home, in_hindsight, noticed, when
 from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
 from berthwise.solver.plan import Plan
 from berthwise.solver.schema import suggestion
@@ -37,6 +37,10 @@ class Port:
         self.case = case
         self.mechanism_name, mechanism = _mechanism(case, settings.mechanism)
         self.behaviours = _by_terminal(case, "behaviour", settings.behaviours or {}, "deterministic")
+        for terminal in case.terminals:
+            behaviour_named(self.behaviours[terminal.id]).check_case(
+                case.but(terminals=(terminal,), calls=tuple(c for c in case.calls if home(case, c) == terminal.id))
+            )
         strategies = _by_terminal(case, "strategy", settings.strategies or {}, mechanism.strategy)
         self.troupes = casting.troupes(case, self.behaviours, strategies, settings.budget, settings.seed)
         self.ledger = Ledger(tuple(t.id for t in case.terminals), {p.id: p for p in case.partners}, case.negotiation)
@@ -73,7 +77,12 @@ class Port:
 
     def settle(self) -> Plan:
         assert self.hub.result is not None
-        plan = carried_out(self.case, self.hub.journal, self.ledger)
+        plan = carried_out(
+            self.case,
+            self.hub.journal,
+            self.ledger,
+            {t for t, name in self.behaviours.items() if behaviour_named(name).by_bay},
+        )
         accounts = outcome(self.case, plan, self.ledger, self.hub.result, self.mechanism_name, len(self.hub.journal))
         return plan.but(negotiation=accounts)
 

@@ -34,8 +34,9 @@ def programme(
     """The hub stands in for the world, so it holds the `script`. No agent hears an item before its time."""
     news = deque(sorted(script, key=lambda item: item.time))
     shift, busy = max(1, math.floor(SHIFT / period)), True
+    troubled = False
     while news or busy:
-        if news and news[0].time <= ledger.now + 1e-9:
+        if troubled or (news and news[0].time <= ledger.now + 1e-9):
             yield _next_batch(news, ledger.now)
             report("planning")
             yield from _replan(ledger)
@@ -49,6 +50,7 @@ def programme(
             until = min(until, news[0].time) if busy else news[0].time
         statuses = yield from _insist(dict.fromkeys(ledger.terminals, m.Advance(until=until)), m.Status)
         _fail_if_unserved(statuses)
+        troubled = any(status.troubled for status in statuses.values())
         ledger.now, busy = until, any(status.busy for status in statuses.values())
     return (yield from _insist(dict.fromkeys(ledger.terminals, m.Close()), m.Statement))
 

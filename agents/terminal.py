@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from berthwise.agents.base import Agent, Outgoing, to_hub
 from berthwise.agents.book import Book, elsewhere
 from berthwise.agents.desk import Desk
+from berthwise.agents.foreman import BayBook, Foreman
 from berthwise.agents.orders import orders
 from berthwise.agents.strategies import Strategy
 from berthwise.protocol import messages as m
@@ -17,7 +18,7 @@ from berthwise.solver.case import Case
 from berthwise.solver.changes import upheaval
 from berthwise.solver.costs import costed
 from berthwise.solver.errors import BerthwiseError
-from berthwise.solver.parts import Call, Closure, Connection, Costs, Crane, Maintenance, Period
+from berthwise.solver.parts import Call, Closure, Connection, Costs, Crane, Maintenance, Outage
 from berthwise.solver.problem import Elsewhere
 
 #: What a second is worth in work, where a proof ends planning before its pace has been seen.
@@ -32,7 +33,8 @@ class TerminalAgent(Agent):
         self.strategy, self.budget, self.seed = strategy, budget, seed
         self.bookings = {call.id: call for call in file.calls}
         self.setting = file.but(calls=())
-        self.book = Book(behaviour)
+        self.book = BayBook(behaviour) if behaviour.by_bay else Book(behaviour)
+        self._foreman: Foreman | None = None
         #: The book as it would be with no deals. It is `book` itself until the first one.
         self.alone = self.book
         self.received = 0.0
@@ -64,6 +66,8 @@ class TerminalAgent(Agent):
                 self._consider(body)
             case m.WorkRefusal():
                 raise BerthwiseError(f"Crane {body.crane} refuses the work of {self.id}: {body.reason}")
+            case m.StepReport() if self._foreman:
+                return self._foreman.hear(body)
             case m.WorkReport():
                 pass  # the cranes did as they were told, so the plan's past is the record
             case _:
@@ -86,7 +90,7 @@ class TerminalAgent(Agent):
                 jobs = tuple(Maintenance(**window.model_dump()) for window in body.windows)
                 self._refit(body.crane, lambda crane: crane.but(maintenance=jobs))
             case m.Breakdown():
-                outage = Period(start=body.start, end=body.end)
+                outage = Outage(start=body.start, end=body.end)
                 self._refit(body.crane, lambda crane: crane.but(outages=(*crane.outages, outage)))
             case m.Closure():
                 self._rebuild(closures=(*self.setting.terminals[0].closures, Closure(**body.model_dump())))
@@ -99,7 +103,7 @@ class TerminalAgent(Agent):
     def _amend(self, name: str, changes: Mapping[str, float] | None) -> None:
         for book in self._books():
             if name in book.calls and not book.has_left(name, self.now):
-                book.stale = True
+                book.stale, book.shaken = True, book.shaken or "moves" in (changes or ())
                 if changes is None:
                     del book.calls[name]
                 else:
@@ -111,7 +115,7 @@ class TerminalAgent(Agent):
     def _rebuild(self, **changes: object) -> None:
         self.setting = self.setting.but(terminals=(self.setting.terminals[0].but(**changes),))
         for book in self._books():
-            book.stale = True
+            book.stale = book.shaken = True
 
     def _replan(self, request: m.Replan) -> None:
         """Plan, and earn the right to negotiate: no more work goes into quotes than went into planning alone."""
@@ -151,7 +155,7 @@ class TerminalAgent(Agent):
     def _consider(self, vessel: m.Particulars) -> None:
         fields = vessel.model_dump(exclude={"call", "home", "charges", "connections"}, exclude_none=True)
         if vessel.home == self.id and vessel.call in self.bookings:
-            call = self.bookings[vessel.call].but(**fields)
+            call = self.bookings[vessel.call].but(**{key: fields[key] for key in fields.keys() - {"bays"}})
         else:
             call = Call(id=vessel.call, terminal=vessel.home, costs=Costs(**vessel.charges), **fields)
         known = Counter(self.setting.connections)
@@ -176,8 +180,14 @@ class TerminalAgent(Agent):
 
     def _statement(self) -> m.Statement:
         alone, book = self.alone, self.book
-        cost = None if alone.draft.unserved else costed(alone.case(self.setting), alone.draft.plan).cost
-        changes = upheaval(book.promised or book.draft.plan, book.draft.plan)
+        if isinstance(alone, BayBook) and not alone.draft.unserved:
+            alone.play(
+                self.setting,
+                max((end for _, _, end in alone.schedule.stays().values()), default=0) if alone.schedule else 0,
+                self._elsewhere,
+            )
+        cost = None if alone.draft.unserved else costed(*alone.carried_out(self.setting)).cost
+        changes = upheaval(book.promised or book.draft.plan, book.carried_out(self.setting)[1])
         return m.Statement(alone=cost, ties=alone.ties(self.setting.connections), changes=changes)
 
     def _advance(self, until: float) -> Outgoing:
@@ -186,6 +196,12 @@ class TerminalAgent(Agent):
             book.promise(
                 self.setting, self._elsewhere, Meter(Budget(self.budget.seconds / 2, self.budget.work)), self.seed
             )
+        if isinstance(self.book, BayBook) and isinstance(self.alone, BayBook) and not self.book.draft.unserved:
+            if self.alone is not self.book and not self.alone.draft.unserved:
+                self.alone.play(self.setting, until, self._elsewhere)
+            self._foreman = Foreman(self.book, self.setting, self._elsewhere, until, self._sailed)
+            yield from self._foreman.lead()
+            return
         plan, unserved = self.book.draft.plan, self.book.draft.unserved
         if not unserved:
             yield from orders(self.book.case(self.setting), plan, self.now, until, self._sailed)

@@ -3,11 +3,11 @@ import sys
 from pathlib import Path
 
 import berthwise
-from benchmarks import behaviours, negotiation, records, robust
+from benchmarks import bays, behaviours, negotiation, records, robust
 from benchmarks.bench import Bench
 from berthwise.solver.search.warmup import warm_up
 
-SETS = records.SETS | negotiation.SETS | behaviours.SETS | robust.SETS
+SETS = records.SETS | negotiation.SETS | behaviours.SETS | robust.SETS | bays.SETS
 
 
 def main() -> None:

@@ -242,7 +242,7 @@ def import_(
 
 @app.command()
 def generate(
-    recipe: Annotated[str, Argument(metavar="RECIPE", help="port, wang, lyu, rodrigues-agra or meisel.")],
+    recipe: Annotated[str, Argument(metavar="RECIPE", help="port, wang, lyu, rodrigues-agra, meisel or bays.")],
     calls: Annotated[int | None, Option(help="How many calls; for a port, at each terminal.")] = None,
     terminals: Annotated[int | None, Option(help="For a port, how many terminals.")] = None,
     settings: Annotated[

@@ -230,12 +230,46 @@ class Port(Recipe):
             )
 
 
+class Bays(Recipe):
+    """For the bay-level model. The defaults are small enough for a proof."""
+
+    calls: Calls = 3
+    cranes: Annotated[int, Field(ge=2, le=24)] = 4
+    bays: Annotated[int, Field(ge=2, le=24)] = 4  # at most; a vessel has at least half as many
+    hours: Annotated[int, Field(ge=1, le=40_000)] = 3
+    steps: Annotated[int, Field(ge=1, le=12)] = 2  # in an hour
+    load: Annotated[int, Field(ge=1, le=100)] = 3  # the most steps of work at one bay
+
+    def document(self, dice: random.Random) -> Document:
+        quay, calls = 20 * max(self.bays + 2, self.cranes * (2 + self.bays // 5)), []
+        for number in range(1, self.calls + 1):
+            count = dice.randint(math.ceil(self.bays / 2), self.bays)
+            bays = [
+                {"offset": 10 + 20 * k, "moves": dice.randint(1, self.load) * 30 / self.steps} for k in range(count)
+            ]
+            where = {
+                "length": 20 * count,
+                "preferred": dice.randrange(0, quay - 20 * count + 1, 20),
+                "eta": dice.randrange(self.hours),
+            }
+            calls.append({"id": f"V{number}", **where, "max_cranes": min(self.cranes, 2 + count // 6), "bays": bays})
+        rail = _rail("Q", self.cranes, speed=300 * self.steps, width=20)
+        cranes = [crane | {"costs": {"move": 2, "work": 10, "assign": 5}} for crane in rail]
+        return {
+            "grid": {"metres": 20, "bay_hours": 1 / self.steps},
+            "costs": {"turnaround": 100, "position": 0.5},
+            "terminals": [{"id": "T", "quay": quay, "safety": 30, "cranes": cranes}],
+            "calls": calls,
+        }
+
+
 RECIPES: dict[str, type[Recipe]] = {
     "port": Port,
     "wang": Wang,
     "lyu": Lyu,
     "rodrigues-agra": RodriguesAgra,
     "meisel": Meisel,
+    "bays": Bays,
 }
 
 

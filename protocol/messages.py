@@ -65,6 +65,7 @@ class Breakdown(Message):
     crane: Name
     start: Amount
     end: Amount
+    pace: Annotated[Amount, Field(lt=1)] = 0
 
 
 class Closure(Message):
@@ -148,6 +149,35 @@ class ParkOrder(Message):
     end: Amount
 
 
+# Bay by bay
+
+
+class StepOrder(Message):
+    step: Count
+    hours: Positive  # the length of a step
+    position: Amount  # where to stand at its end
+    work: tuple[Name, Count] | None = None  # call and bay
+
+
+class Claim(Message):
+    """A crane wants to move towards the neighbour that it sends this to."""
+
+    step: Count
+
+
+class Clearance(Message):
+    position: Amount  # the nearest that the neighbour will be at the end of the step
+
+
+class StepReport(Message):
+    crane: Name
+    step: Count
+    position: Amount
+    work: tuple[Name, Count] | None = None
+    moves: Amount
+    pace: Annotated[Amount, Field(le=1)]
+
+
 # The clock and the books
 
 
@@ -180,6 +210,7 @@ class Advance(Message):
 class Status(Message):
     busy: bool
     unserved: tuple[Name, ...] = ()
+    troubled: bool = False  # a vessel will be late, so it is worth planning and negotiating again
 
 
 class Close(Message):
@@ -234,6 +265,11 @@ class Connection(Part):
     cost: Amount
 
 
+class Bay(Part):
+    offset: Amount
+    moves: Amount
+
+
 class Particulars(Message):
     """What a vessel tells a terminal that might take it."""
 
@@ -250,6 +286,7 @@ class Particulars(Message):
     due: Amount | None = None
     deadline: Amount | None = None
     draft: Positive | None = None
+    bays: tuple[Bay, ...] = ()
     charges: dict[Name, Amount]  # what the vessel charges whichever terminal serves it
     connections: tuple[Connection, ...] = ()
 

@@ -1,7 +1,8 @@
 """The whole checker: the rules of every plan, then those of the parts that only some plans have."""
 
+from berthwise.solver.bays.rules import crane_paths
 from berthwise.solver.case import Case, in_hindsight
-from berthwise.solver.check import Violation, violations
+from berthwise.solver.check import Violation, as_carried_out, overtaken, violations
 from berthwise.solver.plan import Plan
 from berthwise.solver.recovery.rules import buffer_cranes, scenario_plans
 
@@ -9,8 +10,9 @@ from berthwise.solver.recovery.rules import buffer_cranes, scenario_plans
 def audit(case: Case, plan: Plan) -> list[Violation]:
     if broken := violations(case, plan):
         return broken
-    case = in_hindsight(case)
-    return [*buffer_cranes(case, plan), *scenario_plans(case, plan)]
+    excused = overtaken(case, plan) if plan.carried_out else {}
+    case = as_carried_out(case, plan) if plan.carried_out else in_hindsight(case)
+    return [*crane_paths(case, plan, excused), *buffer_cranes(case, plan), *scenario_plans(case, plan)]
 
 
 def audited(case: Case, plan: Plan) -> Plan:

@@ -55,18 +55,22 @@ def violations(case: Case, plan: Plan, excused: Mapping[str, float] | None = Non
     `excused` says from when each stay was overtaken by an event. A plan as carried out gets that from the events.
     """
     if plan.carried_out:
-        excused = _overtaken(case, plan)
+        excused = overtaken(case, plan)
         case = as_carried_out(case, plan)
     case = in_hindsight(case)
     calls = {call.id: call for call in case.calls}
     terminals = {terminal.id: terminal for terminal in case.terminals}
     found = [*_every_call_once(case, plan), *_transfers(case, plan)]
     holders: dict[str, list[_Holder]] = defaultdict(list)
+    by_bay = {path.terminal for path in plan.paths}  # rule 9 governs their cranes
     for berthing in plan.berthings:
         if berthing.call in calls and berthing.terminal in terminals:
             since = (excused or {}).get(berthing.call, math.inf)
             stay = _Stay(calls[berthing.call], terminals[berthing.terminal], berthing, since)
             found += [*_place(case, stay), *_limits(case, stay), *_pin(case, stay)]
+            if berthing.terminal in by_bay:
+                holders[berthing.terminal].append(_vessel(case, stay, with_cranes=False))
+                continue
             if malformed := list(_well_formed(case, stay)):
                 found += malformed
             else:
@@ -91,7 +95,7 @@ def as_carried_out(case: Case, plan: Plan) -> Case:
     return in_hindsight(case, timely + [event for event in late if event.moves < moves.get(event.call, 0)])
 
 
-def _overtaken(case: Case, plan: Plan) -> dict[str, float]:
+def overtaken(case: Case, plan: Plan) -> dict[str, float]:
     """When each vessel, while alongside, first met a breakdown, a closure or a new workload at its terminal."""
     served = {berthing.call: berthing.terminal for berthing in plan.berthings}
     surprises = defaultdict(list)
@@ -100,8 +104,17 @@ def _overtaken(case: Case, plan: Plan) -> dict[str, float]:
             surprises[struck_terminal(case, event)].append(noticed(case, event))
         elif isinstance(event, Workload) and event.call in served:
             surprises[served[event.call]].append(noticed(case, event))
+    slow = {t.id: [out for c in t.cranes for out in c.outages if out.pace] for t in in_hindsight(case).terminals}
+
+    def slowed(b: Berthing) -> bool:
+        """Bay by bay, a terminal learns that a crane is slow only by using it."""
+        by_bay = any(path.terminal == b.terminal for path in plan.paths)
+        return by_bay and any(_meet(b.start, b.end, out.start, out.end) for out in slow.get(b.terminal, ()))
+
     return {
-        b.call: min((t for t in surprises[b.terminal] if b.start + EPS < t < b.end - EPS), default=math.inf)
+        b.call: b.start
+        if slowed(b)
+        else min((t for t in surprises[b.terminal] if b.start + EPS < t < b.end - EPS), default=math.inf)
         for b in plan.berthings
     }
 
@@ -283,7 +296,7 @@ def _maintenance(case: Case, plan: Plan, holders: dict[str, list[_Holder]]) -> I
                 yield Violation(6, (), f"{crane.id} {fault}")
             elif not _match(services, crane.maintenance):
                 yield Violation(6, (), f"{crane.id}'s maintenance starts outside its window or is too short")
-            for service in services:
+            for service in () if any(path.terminal == terminal.id for path in plan.paths) else services:
                 yield from _parking(case, terminal, place, service)
                 holders[terminal.id].append(_parked(case, crane, place, service))
     for name in planned:

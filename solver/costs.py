@@ -1,8 +1,9 @@
 """The cost of a valid plan, item by item. Plain Python that shares nothing with the solvers."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from berthwise.solver.case import Case, home, in_hindsight, rates
@@ -25,8 +26,12 @@ def charges(case: Case, plan: Plan, baseline: Plan | None = None) -> Iterator[Ch
     calls = {call.id: call for call in case.calls}
     before = {berthing.call: berthing for berthing in baseline.berthings} if baseline else {}
     berthings = {berthing.call: berthing for berthing in plan.berthings}
+    by_bay, steps = {path.terminal for path in plan.paths}, Counter(w[0] for path in plan.paths for w in path.work if w)
+    yield from _crane_charges(case, plan)
     for name, berthing in berthings.items():
         quantities = _quantities(case, calls[name], berthing, before.get(name))
+        if berthing.terminal in by_bay:
+            quantities["crane_hour"] = steps[name] * case.grid.step
         for term, rate in rates(case, calls[name]).items():
             yield Charge(name, berthing.terminal, term, rate * quantities[term])
     tariffs = {partner.id: partner.tariff for partner in case.partners}
@@ -38,6 +43,17 @@ def charges(case: Case, plan: Plan, baseline: Plan | None = None) -> Iterator[Ch
         source, target = berthings.get(link.source), berthings.get(link.target)
         if source and target and source.end + link.hours > target.start + EPS:
             yield Charge(link.source, source.terminal, "missed_connection", link.cost)
+
+
+def _crane_charges(case: Case, plan: Plan) -> Iterator[Charge]:
+    costs = {(terminal.id, crane.id): crane.costs for terminal in case.terminals for crane in terminal.cranes}
+    for path in plan.paths:
+        rate, work = costs[path.terminal, path.crane], [work[0] for work in path.work if work]
+        yield Charge(
+            "", path.terminal, "crane_move", rate.move * sum(abs(b - a) > 1e-4 for a, b in pairwise(path.positions))
+        )
+        yield Charge("", path.terminal, "crane_work", rate.work * len(work) * case.grid.step)
+        yield Charge("", path.terminal, "crane_assign", rate.assign * len(set(work)))
 
 
 def _quantities(case: Case, call: Call, berthing: Berthing, before: Berthing | None) -> dict[str, float]:

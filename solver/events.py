@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from berthwise.solver.parts import Call, Closure, Period, Terminal
+from berthwise.solver.parts import Call, Closure, Outage, Terminal
 from berthwise.solver.schema import Amount, Name, Record, Signed, Stretch, Time
 
 
@@ -69,10 +69,11 @@ class _Interruption(Record):
 class Breakdown(_Interruption):
     kind: Literal["breakdown"]
     crane: Name
+    pace: Annotated[Amount, Field(lt=1)] = 0
 
     def applied(self, terminal: Terminal, noticed: float) -> Terminal:
         start = max(self.begins, noticed)
-        outages = (Period(start=start, end=self.end),) if start < self.end else ()
+        outages = (Outage(start=start, end=self.end, pace=self.pace),) if start < self.end else ()
         cranes = (c.but(outages=c.outages + outages) if c.id == self.crane else c for c in terminal.cranes)
         return terminal.but(cranes=tuple(cranes))
 

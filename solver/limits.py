@@ -12,4 +12,6 @@ STAY_PERIODS = 5_000  # one stay at its slowest
 POSITIONS = 20_000  # along one quay
 SCENARIOS = 1_000
 BUFFER_PERIODS = 100
+BAYS = 100  # of one call
+BAY_STEPS = 60  # in a period
 NUMBER = 1e9

@@ -1,8 +1,9 @@
 """The parts of a case: terminals, cranes, calls and their rates. docs/formats.md describes every key."""
 
-from typing import Annotated, Literal, Self
+import math
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
 from berthwise.solver import limits
 from berthwise.solver.schema import Amount, Count, Name, Positive, Record, Stretch, Time
@@ -13,6 +14,16 @@ Gangs = Literal["variable", "fixed_size", "fixed_cranes"]
 class Grid(Record):
     hours: Annotated[Positive, Field(ge=0.001)] = 1
     metres: Annotated[Positive, Field(ge=0.001)] = 10
+    bay_hours: Annotated[Positive, Field(ge=0.001)] | None = None
+
+    @property
+    def steps(self) -> int:
+        """Bay steps in a period."""
+        return max(1, round(self.hours / (self.bay_hours or self.hours)))
+
+    @property
+    def step(self) -> float:
+        return self.hours / self.steps
 
 
 class Costs(Record):
@@ -50,6 +61,10 @@ class Closure(Period):
     stretch: Stretch | None = None
 
 
+class Outage(Period):
+    pace: Annotated[Amount, Field(lt=1)] = 0  # the share of its speed and its rate that is left
+
+
 class Depth(Record):
     depth: Positive
     stretch: Stretch | None = None
@@ -67,13 +82,22 @@ class Maintenance(Record):
         return self
 
 
+class CraneCosts(Record):
+    move: Amount = 0  # for each step in which it travels
+    work: Amount = 0  # for each hour
+    assign: Amount = 0  # for each vessel that it works on
+
+
 class Crane(Record):
     id: Name
     rate: Positive = 30
     reach: Stretch | None = None
     width: Positive = 30
     maintenance: Annotated[tuple[Maintenance, ...], Field(max_length=100)] = ()
-    outages: Annotated[tuple[Period, ...], Field(max_length=1000)] = ()
+    outages: Annotated[tuple[Outage, ...], Field(max_length=1000)] = ()
+    position: Amount | None = None
+    speed: Positive = 1800
+    costs: CraneCosts = CraneCosts()
 
 
 class Terminal(Record):
@@ -87,6 +111,7 @@ class Terminal(Record):
     max_guests: Count | None = None
     closures: Annotated[tuple[Closure, ...], Field(max_length=limits.CLOSURES)] = ()
     depths: Annotated[tuple[Depth, ...], Field(max_length=limits.CLOSURES)] = ()
+    safety: Positive | None = None
     strategy: Name | None = None
     behaviour: Name | None = None
 
@@ -112,6 +137,11 @@ class Pin(Record):
         return (self.terminal, self.position, self.start) != (None, None, None)
 
 
+class Bay(Record):
+    offset: Amount  # from the vessel's left end
+    moves: Amount
+
+
 class Call(Record):
     id: Name
     length: Positive
@@ -133,6 +163,15 @@ class Call(Record):
     refuses: tuple[Name, ...] = ()
     compensation: Amount = 0
     max_delay: Amount | None = None
+    bays: Annotated[tuple[Bay, ...], Field(max_length=limits.BAYS)] = ()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _moves_of_bays(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if isinstance(data, dict) and data.get("bays") and not data.keys() & {"moves", "hours_by_cranes"}:
+            call = handler(data | {"moves": 0})
+            return call.but(moves=math.fsum(bay.moves for bay in call.bays))
+        return handler(data)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -140,6 +179,11 @@ class Call(Record):
             raise ValueError(f"min_cranes {self.min_cranes} is above max_cranes {self.max_cranes}. Lower it.")
         if (self.moves is None) == (self.hours_by_cranes is None):
             raise ValueError("give either `moves` or `hours_by_cranes`.")
+        for k, bay in enumerate(self.bays):
+            if bay.offset > self.length:
+                raise ValueError(
+                    f"bays[{k}] at {bay.offset:g} m is outside the vessel's {self.length:g} m. Lower its offset."
+                )
         sizes = self.max_cranes - self.min_cranes + 1
         if self.hours_by_cranes is not None and (len(self.hours_by_cranes) != sizes or not self.min_cranes):
             raise ValueError(

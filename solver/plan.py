@@ -43,6 +43,15 @@ class Service(Record):
     end: Signed
 
 
+class CranePath(Record):
+    """From the case's start, in bay steps."""
+
+    terminal: Name
+    crane: Name
+    positions: tuple[Signed, ...]  # at the start of each step, and at the end of the last
+    work: tuple[tuple[Name, Count] | None, ...]  # in each step: a call, and the number of its bay from 0
+
+
 class Outsourced(Record):
     call: Name
     partner: Name
@@ -186,6 +195,7 @@ class Plan(Record):
     berthings: tuple[Berthing, ...]
     maintenance: tuple[Service, ...] = ()
     outsourced: tuple[Outsourced, ...] = Field((), exclude_if=_unused)
+    paths: tuple[CranePath, ...] = Field((), exclude_if=_unused)
     objective: Objective | None = Field(None, exclude_if=_absent)
     changes: tuple[Change, ...] | None = Field(None, exclude_if=_absent)
     robustness: Robustness | None = Field(None, exclude_if=_absent)

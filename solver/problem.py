@@ -118,7 +118,7 @@ class Tariff(NamedTuple):
     crane_period: float = 0.0
 
 
-def time_cost(tariff: Tariff, start: int, end: int) -> float:
+def time_cost(tariff: Tariff, start: float, end: float) -> float:
     """Also compiled into the search, where `tariff` is a record with the same fields."""
     return (
         tariff.waiting * max(0.0, start - tariff.eta)

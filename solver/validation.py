@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from berthwise.solver import limits
+from berthwise.solver.bays import geometry
 from berthwise.solver.events import AddCall, Breakdown, Cancel, Closing, Delay, Workload
 from berthwise.solver.parts import Call, Terminal
 from berthwise.solver.schema import suggestion
@@ -27,6 +28,7 @@ def faults(case: Case) -> list[str]:
         or [*_terminals(case), *_events(case), *_planning(case, {call.id: call for _, call in calls})]
         or [*_sizes(case, calls)]
         or [fault for place, call in calls for fault in _berth(case, place, call)]
+        or [*geometry.faults(case, calls)]
     )
 
 

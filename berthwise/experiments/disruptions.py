@@ -20,6 +20,8 @@ class Disruption(Record):
     #: How long before it strikes it becomes known. By default, from the start.
     notice: Amount | None = None
     terminal: Name | None = None
+    #: For a breakdown, the share of their pace that the cranes keep.
+    pace: Annotated[Amount, Field(lt=1)] = 0
 
     def events(self, case: Case, seed: int) -> list[dict[str, Any]]:
         if self.kind == "none" or not case.calls:
@@ -47,7 +49,7 @@ class Disruption(Record):
         if self.kind == "closure":
             return [event | {"stretch": [0, self.share * terminal.quay]}]
         broken = dice.sample(terminal.cranes, max(1, round(self.share * len(terminal.cranes))))
-        return [event | {"crane": crane.id} for crane in broken]
+        return [event | {"crane": crane.id, "pace": self.pace} for crane in broken]
 
     def _known(self, strikes: float) -> float:
         return 0.0 if self.notice is None else max(0.0, strikes - self.notice)

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from berthwise.report import story, tables
-from berthwise.report.svg import BLUE, INK, ORANGE, VERMILION, styled, to_svg
+from berthwise.report.svg import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, styled, to_svg
 from berthwise.solver.case import Case, when
 from berthwise.solver.parts import Call, Terminal
 from berthwise.solver.plan import Berthing, Plan, Recovery
@@ -56,6 +58,7 @@ class _Chart:
         self.figure = Figure(figsize=(WIDTH, HEIGHT))
         self.axes: Axes = self.figure.add_axes(FRAME)
         self.tips: dict[str, str] = {}
+        self.backing: dict[str, Any] | None = None  # for labels that crane paths would cross
         self.axes.set(xlim=(since, until), ylim=(0, terminal.quay), ylabel="Quay (m)")
         self.axes.grid(axis="x")
         self._mark_time()
@@ -80,6 +83,7 @@ class _Chart:
 
     def draw(self, plan: Plan) -> None:
         terminal = self.terminal
+        self.backing = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.8} if plan.paths else None
         for closure in terminal.closures:
             look = {"facecolor": "#f1f3f5", "edgecolor": "#aab4be", "hatch": "///", "linewidth": 0}
             self._box(closure.start, closure.end, terminal.span(closure.stretch), "Closed", **look)
@@ -92,6 +96,14 @@ class _Chart:
             for service in (s for s in plan.maintenance if crane.maintenance and s.crane == crane.id):
                 parked = (service.position, service.position + crane.width)
                 self._box(service.start, service.end, parked, f"{crane.id} in maintenance", color=INK, linewidth=0)
+        for k, path in enumerate(path for path in plan.paths if path.terminal == terminal.id):
+            times, colour = np.arange(len(path.positions)) * self.case.grid.step, (INK, VERMILION, GREEN, PURPLE)[k % 4]
+            self.tips[gid := f"box{len(self.tips)}"] = f"Crane {path.crane}"
+            self.axes.plot(times, path.positions, color=colour, linewidth=0.6, alpha=0.7, zorder=2.5, gid=gid)
+            at_work = [(times[t : t + 2], path.positions[t : t + 2]) for t, work in enumerate(path.work) if work]
+            self.axes.add_collection(
+                LineCollection([np.column_stack(step) for step in at_work], color=colour, linewidth=1.8, zorder=2.6)
+            )
         calls, moved = {call.id: call for call in self.case.calls}, story.guests(self.case, plan)
         for berthing in plan.berthings:
             if berthing.terminal == terminal.id:
@@ -113,7 +125,16 @@ class _Chart:
             height = call.length / self.terminal.quay * HEIGHT * FRAME[3] * 72
             if label := _fit(call.id, width - 2, height - 2):
                 text, size, angle = label
-                self.axes.text((start + end) / 2, middle, text, size=size, rotation=angle, ha="center", va="center")
+                self.axes.text(
+                    (start + end) / 2,
+                    middle,
+                    text,
+                    size=size,
+                    rotation=angle,
+                    ha="center",
+                    va="center",
+                    bbox=self.backing,
+                )
 
 
 def _fit(name: str, width: float, height: float) -> tuple[str, float, int] | None:

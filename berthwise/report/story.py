@@ -84,7 +84,8 @@ def _event(case: Case, event: events.Event) -> str:
             return f"{event.call} cancels its call."
     period = f"from {when(case, event.begins)} to {when(case, event.end)}"
     if isinstance(event, events.Breakdown):
-        return f"Crane {event.crane} at {struck_terminal(case, event)} is out of order {period}."
+        state = f"runs at {event.pace:.0%} of its pace" if event.pace else "is out of order"
+        return f"Crane {event.crane} at {struck_terminal(case, event)} {state} {period}."
     part = f" between {event.stretch[0]:g} and {event.stretch[1]:g} m" if event.stretch else ""
     return f"{struck_terminal(case, event)} must close{part} {period}."
 

@@ -1,6 +1,7 @@
 """A behaviour is how a terminal makes its first plan, and how it repairs it."""
 
 from berthwise.solver.behaviours.base import Behaviour
+from berthwise.solver.behaviours.bay_level import BayLevel
 from berthwise.solver.behaviours.recoverable import Recoverable
 from berthwise.solver.behaviours.repairing import Buffered, Collaborative, Reactive
 from berthwise.solver.behaviours.robust import LeastWorstCase
@@ -14,6 +15,7 @@ BEHAVIOURS: dict[str, Behaviour] = {
     "collaborative": Collaborative(),
     "recoverable": Recoverable(),
     "robust": LeastWorstCase(),
+    "bay_level": BayLevel(),
 }
 
 

@@ -28,6 +28,10 @@ class Behaviour:
     }
     #: Whether its first plan differs from the deterministic one.
     looks_ahead = False
+    by_bay = False
+
+    def check_case(self, case: Case) -> None:
+        """Raise an InputError for what only this behaviour cannot work with."""
 
     def check_method(self, method: str) -> None:
         if method not in self.methods:

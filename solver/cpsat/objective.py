@@ -79,9 +79,9 @@ class Objective:
         sizes = [*placing.size_is.items(), *((mode.size, mode.chosen) for mode in placing.modes)]
         self.terms += [(option.size_rate * abs(size - option.planned_size), chosen) for size, chosen in sizes]
         for cost, chosen in zip(option.buffer_costs, placing.buffers, strict=False):
-            self._add_unless(cost, chosen, 0, [placing.present])
+            self.add_unless(cost, chosen, 0, [placing.present])
         if tariff.missed_deadline and window.last_end > tariff.deadline:
-            self._add_unless(tariff.missed_deadline, end, int(tariff.deadline), [placing.present])
+            self.add_unless(tariff.missed_deadline, end, int(tariff.deadline), [placing.present])
         self.terms += [(tariff.crane_period * mode.size * mode.periods, mode.chosen) for mode in placing.modes]
         self.terms += [(tariff.crane_period * g.size, g.chosen) for gangs in placing.gangs.values() for g in gangs]
 
@@ -92,9 +92,9 @@ class Objective:
         self.model.add(excess >= value - whole).only_enforce_if(present)
         self.terms.append((rate, excess))
         if whole - threshold > 1e-9:
-            self._add_unless(rate * (whole - threshold), value, whole - 1, list(present))
+            self.add_unless(rate * (whole - threshold), value, whole - 1, list(present))
 
-    def _add_unless(self, cost: float, value: Expression, most: int, given: list[IntVar]) -> None:
+    def add_unless(self, cost: float, value: Expression, most: int, given: list[IntVar]) -> None:
         paid = self.model.new_bool_var("")
         self.model.add(value <= most).only_enforce_if([~paid, *given])
         self.terms.append((cost, paid))

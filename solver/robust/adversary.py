@@ -62,7 +62,7 @@ class Adversary:
                 yield part
                 first = k + 1
 
-    def floors(self, scenario: Delays) -> Floors | None:
+    def floors(self, scenario: Delays, for_master: bool = False) -> Floors | None:
         """Bounds that hold in every layout, from cranes as a pool."""
         if (fleet := self.world.fleet) is None:
             return None
@@ -73,7 +73,9 @@ class Adversary:
         parts = {part: pooled(part)[0] for part in self._split(scenario, (), lambda part: pooled(part)[1] + fleet.hold)}
         whole = math.fsum(parts.values())
         return Floors(
-            whole, parts, {c: whole - parts[p] + pooled(tuple(k for k in p if k != c))[0] for p in parts for c in p}
+            whole,
+            parts,
+            {c: whole - parts[p] + pooled(tuple(k for k in p if k != c))[0] for p in parts if for_master for c in p},
         )
 
     def part(self, layout: Layout | None, scenario: Delays, items: Items, meter: Meter) -> tuple[float, float, float]:
@@ -89,7 +91,7 @@ class Adversary:
         lower, upper, last = -math.inf, math.inf, -1.0
         if world.fleet and layout:
             lower, upper, last, effort = second_stage(
-                world.fleet, np.array(items), np.array(scenario), *layout, False, affordable(meter)
+                world.fleet, np.array(items), np.array(scenario), *layout, False, affordable(meter, len(items))
             )
             meter.spend(effort / STATES_PER_WORK + 3)
             last += world.fleet.hold * (last >= 0)

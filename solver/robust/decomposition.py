@@ -100,7 +100,10 @@ class Decomposition:
             self.active = [max(self.critical, key=self._floor)]
         narrow = self.world.fleet is not None
         while self.open:
-            scenarios, (layout, _, best) = {s: self.adversary.floors(s) for s in self.active}, self.best
+            scenarios, (layout, _, best) = (
+                {s: self.adversary.floors(s, for_master=True) for s in self.active},
+                self.best,
+            )
             items = self._in_doubt(scenarios) if narrow else self.world.items
             found = master(self.world, scenarios, items, best.cost, layout, self.meter.part(0.95), workers=8)
             self.bound = max(self.bound, min(found.bound, best.cost))

@@ -28,9 +28,9 @@ Items = tuple[int, ...]
 STATES_PER_WORK = 25
 
 
-def affordable(meter: Meter) -> float:
+def affordable(meter: Meter, calls: int) -> float:
     """How many states one dynamic program may take."""
-    return 2e4 + 0.2 * STATES_PER_WORK * min(meter.left.work, meter.left.seconds * 100_000)
+    return (2e4 + 0.2 * STATES_PER_WORK * min(meter.left.work, meter.left.seconds * 100_000)) / max(1.0, calls / 8) ** 2
 
 
 class Layout(NamedTuple):
@@ -136,7 +136,7 @@ class World:
         scenario, anywhere = np.zeros((2, len(self.names)), np.int64)
         scenario[list(items)] = delays
         lower, _, last, effort = second_stage(
-            self.fleet, np.array(items), scenario, anywhere, anywhere, True, affordable(self.request.meter)
+            self.fleet, np.array(items), scenario, anywhere, anywhere, True, affordable(self.request.meter, len(items))
         )
         self.request.meter.spend(effort / STATES_PER_WORK)
         return lower, last - self.fleet.hold

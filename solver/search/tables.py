@@ -20,39 +20,39 @@ VARIABLE, FIXED_SIZE, FIXED_CRANES, PARKED, OUTSIDE = (int(kind) for kind in Kin
 ANY = -1
 
 
-def _record(integers: str, floats: str = "", width: str = "i8") -> np.dtype[np.void]:
+def record(integers: str, floats: str = "", width: str = "i8") -> np.dtype[np.void]:
     return np.dtype([(n, "f8") for n in floats.split()] + [(n, width) for n in integers.split()], align=True)
 
 
-JOB = _record(
+JOB = record(
     "number origin length earliest last_start last_end last_sum "
     "arrival crane room gangs options stop_option links stop_link active",
     " ".join(Tariff._fields) + " least skip",
 )
-OPTION = _record(
+OPTION = record(
     "index buffer planned_size "
     "quay kind guest first last hold min_size max_size rated shortest longest blocks stop_block covers yields",
     "fixed work extra_work preferred position_rate anchor anchor_rate size_rate least_crane_cost least_position_cost",
 )
 #: `railed`: which cranes a vessel gets matters, not only how many.
-QUAY = _record("cells cranes max_guests guests railed outages busy_until")
+QUAY = record("cells cranes max_guests guests railed outages busy_until")
 #: One period at one quay. `opens` counts the reasons why a start may work now that did not a period ago.
-CELL = _record("jobs free parked opens arrivals rail named", width="i2")
+CELL = record("jobs free parked opens arrivals rail named", width="i2")
 #: A rail with some cranes broken, seen from one end. Entry k holds how many of the first k cranes work,
 #: where the k-th working crane is, and the summed rates of the first k working cranes.
-RAIL = _record("rank crane", "rates")
-BLOCK = _record("first last start end")
-LINK = _record("other outgoing", "lag cost time")
-STAY = _record("option position start end", "cost")
+RAIL = record("rank crane", "rates")
+BLOCK = record("first last start end")
+LINK = record("other outgoing", "lag cost time")
+STAY = record("option position start end", "cost")
 #: A gang is a size, a least summed rate, and the cranes [low, high) that it may be drawn from.
 #: Which cranes they are stays open, so neighbours move along the rail for free. `first` names them at the end.
-GANG = _record("size low high first stop", "rate", width="i2")
+GANG = record("size low high first stop", "rate", width="i2")
 #: `option`, `position` and `start` are where a move sends the job, unless they are ANY.
-MARK = _record("touched dirty left_version left right_version right option position start", "reserved")
+MARK = record("touched dirty left_version left right_version right option position start", "reserved")
 #: What makes one insertion differ from the greedy one.
-TASTE = _record("option position start cap buffer extra first_fit", "noise crane_price level lean crowd")
-CHOICE = _record("option position start end", "cost score ceiling")
-TALLY = _record("horizon version move touched dirty obstacles focus cycle", "cost best unit")
+TASTE = record("option position start cap buffer extra first_fit", "noise crane_price level lean crowd")
+CHOICE = record("option position start end", "cost score ceiling")
+TALLY = record("horizon version move touched dirty obstacles focus cycle", "cost best unit")
 
 
 class Port(NamedTuple):

@@ -1,0 +1,217 @@
+"""A terminal that works bay by bay: its book, and the foreman who leads its cranes through each step."""
+
+import copy
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from berthwise.agents.base import Outgoing
+from berthwise.agents.book import Book, ties
+from berthwise.protocol import messages as m
+from berthwise.solver.bays import planner
+from berthwise.solver.bays.logbook import Act, Logbook, Script
+from berthwise.solver.bays.schedule import Schedule
+from berthwise.solver.budget import Budget, Meter
+from berthwise.solver.case import Case, home
+from berthwise.solver.parts import Call, Connection, Outage, Pin
+from berthwise.solver.plan import Berthing, Plan
+from berthwise.solver.problem import Elsewhere, Situation
+
+#: The work for mending the paths when a crane has not done as it was told.
+MENDING = 1500
+
+
+@dataclass
+class BayBook(Book):
+    """Its draft is a berth plan for what is still to do. What has been done is in the logbook."""
+
+    log: Logbook | None = None
+    gone: dict[str, Call] = field(default_factory=dict)
+    paces: dict[int, float] = field(default_factory=dict)  # of the cranes that are slow
+    schedule: Schedule | None = None
+    script: Script = field(default_factory=lambda: Script({}, {}))
+    scheduled_for: object = None  # the draft that the script follows
+
+    def copy(self) -> "BayBook":
+        twin = copy.copy(self)
+        twin.calls, twin.excused, twin.gone = dict(self.calls), dict(self.excused), dict(self.gone)
+        twin.log = self.log and self.log.copy()
+        return twin
+
+    def logbook(self, setting: Case) -> Logbook:
+        self.log = self.log or Logbook(setting.grid, setting.terminals[0])
+        return self.log
+
+    def has_left(self, call: str, now: float) -> bool:
+        return call in self.gone
+
+    def posed(
+        self, setting: Case, now: float, elsewhere: Elsewhere, others: Iterable[Call] = ()
+    ) -> tuple[Case, Situation]:
+        """A vessel alongside is a call that berths now, where it is, with the work that it has left."""
+        case, log = planner.coarse(self.case(setting, others)), self.logbook(setting)
+        terminal, calls = case.terminals[0], []
+        for call in case.calls:
+            if call.id in log.berthed:
+                pin = Pin(terminal=terminal.id, position=log.berthed[call.id][0], start=now)
+                work = {"moves": sum(log.left(case, call)), "hours_by_cranes": None, "preferred": None, "min_cranes": 0}
+                call = call.but(**work, pin=pin, earliest=now, latest=None)
+            calls.append(call.but(earliest=max(now, call.first_start)))
+        if self.promised:  # maintenance has its times by now
+            stops = {
+                c.id: [Outage(start=s.start, end=s.end) for s in log.services if s.crane == c.id]
+                for c in terminal.cranes
+            }
+            terminal = terminal.but(
+                cranes=tuple(c.but(maintenance=(), outages=(*c.outages, *stops[c.id])) for c in terminal.cranes)
+            )
+        if terminal.max_guests is not None:
+            terminal = terminal.but(
+                max_guests=terminal.max_guests - sum(home(case, c) != terminal.id for c in self.gone.values())
+            )
+        left = {name: (log.berthed[name][1], end) for name, end in log.ends.items()}
+        alongside = dict.fromkeys(log.berthed.keys() - left.keys(), now)
+        warm = Plan(
+            berthings=self.draft.plan.berthings, maintenance=() if self.promised else self.draft.plan.maintenance
+        )
+        return case.but(terminals=(terminal,), calls=tuple(calls)), Situation(
+            plan=warm, excused=alongside, elsewhere={**elsewhere, **left}
+        )
+
+    def replan(self, setting: Case, now: float, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
+        self.sail(setting)
+        self.excused |= dict.fromkeys(self.logbook(setting).berthed if self.shaken else (), now)
+        self.draft = self.draft._replace(
+            plan=self.draft.plan.but(berthings=tuple(b for b in self.draft.plan.berthings if b.start >= now))
+        )
+        super().replan(setting, now, elsewhere, meter, seed)
+
+    def sail(self, setting: Case) -> list[str]:
+        finished = self.logbook(setting).sail_finished(self.case(setting))
+        self.gone |= {name: self.calls.pop(name) for name in finished}
+        return finished
+
+    def promise(self, setting: Case, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
+        if self.scheduled_for is not self.draft and not self.draft.unserved:
+            log, self.scheduled_for = self.logbook(setting), self.draft
+            log.services = log.services if self.promised else self.draft.plan.maintenance
+            self.reschedule(setting, self.draft.plan, elsewhere, meter.part(0.3), seed)
+        earlier = {b.call: b for b in self.promised.berthings} if self.promised else {}
+        self.promised = Plan(berthings=tuple(({b.call: b for b in self._stays().berthings} | earlier).values()))
+
+    def _stays(self) -> Plan:
+        assert self.schedule
+        rows = self.schedule.stays().items()
+        most = {call.id: (("",) * call.max_cranes,) for call in self.schedule.calls}
+        return Plan.model_construct(
+            berthings=tuple(
+                Berthing.model_construct(
+                    call=c, terminal=self.schedule.terminal.id, position=x, start=a, end=b, cranes=most[c]
+                )
+                for c, (x, a, b) in rows
+            )
+        )
+
+    def reschedule(self, setting: Case, berths: Plan | None, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
+        """New paths from where the cranes stand. Of the berth plan and the schedule so far, the better is followed."""
+        log, found = self.logbook(setting), []
+        paces = [self.paces.get(k, 1.0) for k in range(len(log.positions))]
+        for plan in filter(None, (self._stays() if self.schedule else None, berths)):
+            found.append(
+                Schedule(self.case(setting), log, Situation(excused=self.excused, elsewhere=elsewhere), paces, seed)
+            )
+            found[-1].follow(plan, self.schedule)
+            found[-1].roll(meter.part(0.3), berths=False, run=300)
+        self.schedule = min(found, key=lambda schedule: schedule.cost)
+        planner.polish(self.schedule, meter, patience=1)
+        if not self.schedule.valid:
+            planner.polish(self.schedule, Meter(Budget(work=20 * MENDING)), patience=3)
+        self.script = self.schedule.script()
+
+    def ties(self, connections: Iterable[Connection]) -> tuple[m.Tie, ...]:
+        times = {b.call: (b.start, b.end) for b in self.draft.plan.berthings if b.call in self.calls}
+        for name, (_, start) in self.log.berthed.items() if self.log else ():
+            times[name] = start, self.log.ends.get(name, times.get(name, (0, start))[1]) if self.log else start
+        return ties(connections, times)
+
+    def carried_out(self, setting: Case) -> tuple[Case, Plan]:
+        return setting.but(calls=tuple(self.gone.values())), self.logbook(setting).to_plan()
+
+    def play(self, setting: Case, until: float, elsewhere: Elsewhere) -> None:
+        """For the book with no deals, whose cranes are only imagined."""
+        log = self.logbook(setting)
+        if self.schedule and self.schedule.paces != [self.paces.get(k, 1.0) for k in range(len(log.positions))]:
+            self.reschedule(setting, None, elsewhere, Meter(Budget(work=MENDING)), log.step)
+        log.play(self.case(setting), self.script, until)
+        self.gone |= {name: self.calls.pop(name) for name in log.ends if name in self.calls}
+
+
+class Foreman:
+    """Orders one step at a time, and mends the paths as soon as a crane reports anything else."""
+
+    def __init__(self, book: BayBook, setting: Case, elsewhere: Elsewhere, until: float, sailed: set[str]) -> None:
+        self.book, self.setting, self.elsewhere, self.until, self.sailed = book, setting, elsewhere, until, sailed
+        self.terminal, self.log = setting.terminals[0], book.logbook(setting)
+        self.ordered: dict[int, Act] = {}
+        self.reported: dict[int, Act] = {}
+        self.troubled = False  # whether a vessel will now leave later
+
+    def lead(self) -> Outgoing:
+        """Everything up to the next step that needs the cranes, or else to the end of the shift."""
+        book, log = self.book, self.log
+        while True:
+            for name in [name for name in log.ends if name not in self.sailed]:
+                self.sailed.add(name)
+                yield m.address("vessel", name), m.SailOrder(call=name, end=log.ends[name])
+            if log.now >= self.until - 1e-6:
+                busy = bool(book.calls) or any(service.start >= self.until for service in log.services)
+                yield m.HUB, m.Status(busy=busy, troubled=self.troubled)
+                return
+            for name in log.berth_due(book.case(self.setting), book.script):
+                position, start = log.berthed[name]
+                yield (
+                    m.address("vessel", name),
+                    m.BerthOrder(call=name, terminal=self.terminal.id, position=position, start=start),
+                )
+            for s in (service for service in log.services if abs(service.start - log.now) < 1e-6):
+                position = log.positions[[crane.id for crane in self.terminal.cranes].index(s.crane)][-1]
+                yield (
+                    m.address("crane", self.terminal.id, s.crane),
+                    m.ParkOrder(**s.model_dump() | {"position": position}),
+                )
+            self.ordered, self.reported = dict(book.script.acts.get(log.step, {})), {}
+            for k, act in self.ordered.items():
+                order = m.StepOrder(step=log.step, hours=log.grid.step, position=act.position, work=act.work)
+                yield m.address("crane", self.terminal.id, self.terminal.cranes[k].id), order
+            if self.ordered:
+                return
+            log.record({})
+            book.sail(self.setting)
+
+    def hear(self, report: m.StepReport) -> Outgoing:
+        book, k = self.book, [crane.id for crane in self.terminal.cranes].index(report.crane)
+        self.reported[k] = Act(report.position, report.work, report.moves)
+        book.paces[k] = report.pace or book.paces.get(k, 1.0)
+        if self.reported.keys() != self.ordered.keys():
+            return []
+        self.log.record(self.reported)
+        if not all(_same(self.ordered[k], act) for k, act in self.reported.items()):
+            assert book.schedule
+            book.excused |= dict.fromkeys(book.calls.keys() & self.log.berthed.keys(), self.log.now)
+            before = book.schedule.stays()
+            book.sail(self.setting)
+            book.reschedule(self.setting, None, self.elsewhere, Meter(Budget(work=MENDING)), self.log.step)
+            self.troubled |= any(
+                end > before[name][2] + self.log.grid.hours for name, (_, _, end) in book.schedule.stays().items()
+            )
+            book.stale |= self.troubled
+        book.sail(self.setting)
+        return self.lead()
+
+
+def _same(ordered: Act, done: Act) -> bool:
+    return (
+        abs(ordered.position - done.position) < 1e-5
+        and ordered.work == done.work
+        and math.isclose(ordered.moves, done.moves)
+    )
