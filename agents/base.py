@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from berthwise.protocol.codec import PeerError
-from berthwise.protocol.messages import HUB, Envelope, Message
+from berthwise.protocol.logs import refused
+from berthwise.protocol.messages import HUB, Done, Envelope, Message
 
 Outgoing = Iterable[tuple[str, Message]]  # recipient and message
 
@@ -12,15 +13,23 @@ class Agent:
     def __init__(self, address: str) -> None:
         self.address = address
         self.now = 0.0
-        self._sent = 0
-        self._answers: dict[str, list[Envelope]] = {}
+        self.turn = 0  # of the last message that it has handled
+        self._sent = self._beat = 0
+        self._answers: dict[int, list[Envelope]] = {}
 
     def handle(self, envelope: Envelope) -> list[Envelope]:
-        """A message that comes twice has no second effect, and gets the same answers again."""
-        if envelope.id not in self._answers:
-            self.now = max(self.now, envelope.time)
-            self._answers[envelope.id] = [self._wrap(envelope, *outgoing) for outgoing in self.react(envelope)]
-        return self._answers[envelope.id]
+        """Its answers, and Done. Messages take effect once and in turn: a repeat gets the same answers again."""
+        if envelope.turn == self.turn + 1:
+            if envelope.beat != self._beat:  # so the hub has recorded all earlier answers
+                self._beat, self._answers = envelope.beat, {}
+            self.turn, self.now = envelope.turn, max(self.now, envelope.time)
+            try:
+                outgoing = list(self.react(envelope))
+            except PeerError as error:
+                refused(envelope.sender, error, envelope.conversation)
+                outgoing = []
+            self._answers[self.turn] = [self._wrap(envelope, *each) for each in (*outgoing, (HUB, Done()))]
+        return self._answers.get(envelope.turn, [])
 
     def react(self, envelope: Envelope) -> Outgoing:
         raise NotImplementedError
@@ -34,7 +43,6 @@ class Agent:
             parent=cause.id,
             conversation=cause.conversation,
             time=self.now,
-            beat=cause.beat,
             body=body,
         )
 

@@ -72,6 +72,10 @@ class Book:
         earlier = {b.call: b for b in self.promised.berthings} if self.promised else {}
         self.promised = Plan(berthings=tuple(earlier.get(b.call, b) for b in self.draft.plan.berthings))
 
+    def current(self) -> Plan:
+        """What has happened, and what is planned."""
+        return self.draft.plan
+
     def carried_out(self, setting: Case) -> tuple[Case, Plan]:
         """At the end of the run."""
         return self.case(setting), self.draft.plan

@@ -3,89 +3,22 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
-from pydantic import BaseModel
-
-from berthwise.agents.base import Agent
-from berthwise.agents.crane import CraneAgent
-from berthwise.agents.rail import Driver
-from berthwise.agents.vessel import VesselAgent
+from berthwise.agents.parties import CraneFile, HubFile, Item, PartyFile, TerminalFile, VesselFile
 from berthwise.protocol import messages as m
 from berthwise.solver import events
 from berthwise.solver.bays.geometry import rail_of
 from berthwise.solver.budget import Budget
 from berthwise.solver.case import Case, home, noticed, rates, struck_terminal
-from berthwise.solver.parts import Call, Connection, Costs, Crane, Grid, Terminal
+from berthwise.solver.parts import Call, Crane, Terminal
 from berthwise.solver.planning import Planning
 
 #: Terms that are the home terminal's own business. A vessel neither knows nor passes them on.
 HOME_TERMS = {"position": None, "shift_position": None, "shift_cranes": None}
 
 
-class TerminalFile(BaseModel):
-    grid: Grid
-    costs: Costs
-    terminal: Terminal
-    calls: tuple[Call, ...]
-    connections: tuple[Connection, ...]
-    planning: Planning
-    behaviour: str
-    strategy: str
-    seconds: float | None
-    work: float | None
-    seed: int
-
-
-class VesselFile(BaseModel):
-    call: Call
-    home: str
-    transfer: float | None
-    connections: tuple[Connection, ...]
-
-
-class CraneFile(BaseModel):
-    crane: Crane
-    terminal: str
-    driver: Driver | None = None
-
-
-class Troupe(BaseModel):
-    """The agents of one host."""
-
-    name: str
-    terminals: tuple[TerminalFile, ...] = ()
-    cranes: tuple[CraneFile, ...] = ()
-    vessels: tuple[VesselFile, ...] = ()
-
-    def addresses(self) -> Iterator[str]:
-        yield from (m.address("terminal", file.terminal.id) for file in self.terminals)
-        yield from (m.address("crane", file.terminal, file.crane.id) for file in self.cranes)
-        yield from (m.address("vessel", file.call.id) for file in self.vessels)
-
-    def agents(self) -> Iterator[Agent]:
-        yield from map(_terminal_agent, self.terminals)
-        yield from (CraneAgent(file.crane, file.terminal, file.driver and replace(file.driver)) for file in self.cranes)
-        yield from (VesselAgent(file.call, file.home, file.transfer, file.connections) for file in self.vessels)
-
-
-def _terminal_agent(file: TerminalFile) -> Agent:
-    # Imported here, so that a host of vessels does not load the solvers.
-    from berthwise.agents.strategies import strategy_named
-    from berthwise.agents.terminal import TerminalAgent
-    from berthwise.solver.behaviours import behaviour_named
-
-    (behaviour := behaviour_named(file.behaviour)).prepare()
-    case = Case.model_construct(
-        **dict(file.planning),
-        grid=file.grid,
-        costs=file.costs,
-        terminals=(file.terminal,),
-        calls=file.calls,
-        connections=file.connections,
-    )
-    budget = Budget(file.seconds or math.inf, file.work or math.inf)
-    return TerminalAgent(case, behaviour, strategy_named(file.strategy), budget, file.seed)
+def _every_call(case: Case) -> list[Call]:
+    return [*case.calls, *(event.call for event in case.events if isinstance(event, events.AddCall))]
 
 
 def _planning(case: Case, own: Mapping[str, Call]) -> Planning:
@@ -97,22 +30,24 @@ def _planning(case: Case, own: Mapping[str, Call]) -> Planning:
 
 
 def _crane_files(terminal: Terminal, by_bay: bool) -> Iterator[CraneFile]:
-    rail, line = rail_of(terminal), [None, *(m.address("crane", terminal.id, c.id) for c in terminal.cranes), None]
+    rail, line = rail_of(terminal), [None, *(crane.id for crane in terminal.cranes), None]
     for k, crane in enumerate(terminal.cranes):
-        driver = Driver(m.address("terminal", terminal.id), line[k], line[k + 2], rail.starts[k], rail.safety)
-        yield CraneFile(crane=crane, terminal=terminal.id, driver=driver if by_bay else None)
+        file = CraneFile(crane=crane, terminal=terminal.id)
+        yield (
+            file.but(crane=crane.but(position=rail.starts[k]), safety=rail.safety, left=line[k], right=line[k + 2])
+            if by_bay
+            else file
+        )
 
 
-def troupes(
+def parties(
     case: Case, behaviours: Mapping[str, str], strategies: Mapping[str, str], budget: Budget, seed: int
-) -> list[Troupe]:
-    """One troupe for each terminal with its cranes, and one for all the vessels."""
-    calls = [*case.calls, *(event.call for event in case.events if isinstance(event, events.AddCall))]
-    links = defaultdict(list)
+) -> list[PartyFile]:
+    """One for each terminal with its cranes, and one for all the vessels."""
+    calls, links, found = _every_call(case), defaultdict(list), []
     for link in case.connections:
         links[link.source].append(link)
         links[link.target].append(link)
-    found = []
     for index, terminal in enumerate(case.terminals):
         own = {call.id: call for call in calls if home(case, call) == terminal.id}
         file = TerminalFile(
@@ -126,10 +61,11 @@ def troupes(
             strategy=strategies[terminal.id],
             seconds=budget.seconds if budget.seconds < math.inf else None,
             work=budget.work if budget.work < math.inf else None,
-            seed=1000 * seed + index,
+            seed=(1000 * seed + index) % 10**9,
+            shows_plan=True,
         )
         cranes = tuple(_crane_files(terminal, by_bay=behaviours[terminal.id] == "bay_level"))
-        found.append(Troupe(name=f"host/{index}", terminals=(file,), cranes=cranes))
+        found.append(PartyFile(name=f"terminal-{terminal.id}"[:200], terminals=(file,), cranes=cranes))
     vessels = tuple(
         VesselFile(
             call=call.but(preferred=None, costs=call.costs.but(**HOME_TERMS)),
@@ -139,31 +75,59 @@ def troupes(
         )
         for call in calls
     )
-    return [*found, Troupe(name="host/vessels", vessels=vessels)]
+    return [*found, PartyFile(name="vessels", vessels=vessels)]
 
 
-def script(case: Case) -> Iterator[tuple[float, str, m.Message]]:
-    """When each agent learns what."""
-    yield from ((0.0, m.address("vessel", call.id), m.Wake()) for call in case.calls)
-    yield from ((0.0, m.address("crane", t.id, crane.id), m.Wake()) for t in case.terminals for crane in t.cranes)
+def one_by_one(party: PartyFile) -> Iterator[PartyFile]:
+    yield from (PartyFile(name=party.name, terminals=(file,)) for file in party.terminals)
+    yield from (PartyFile(name=f"crane-{file.terminal}-{file.crane.id}"[:200], cranes=(file,)) for file in party.cranes)
+    yield from (PartyFile(name=f"vessel-{file.call.id}"[:200], vessels=(file,)) for file in party.vessels)
+
+
+def _in_plain_sight(terminal: Terminal) -> Terminal:
+    starts = rail_of(terminal).starts
+    cranes = tuple(
+        Crane(id=crane.id).but(position=max(0.0, x)) for crane, x in zip(terminal.cranes, starts, strict=True)
+    )
+    return Terminal(id=terminal.id, quay=terminal.quay, cranes=cranes)
+
+
+def hub_file(case: Case, files: list[PartyFile], mechanism: str, seed: int) -> HubFile:
+    waking = [m.address("vessel", call.id) for call in case.calls]
+    waking += [m.address("crane", t.id, crane.id) for t in case.terminals for crane in t.cranes]
+    news: list[tuple[float, str, m.Message]] = [(0.0, agent, m.Wake()) for agent in waking]
     for event in sorted(case.events, key=lambda event: event.known):
-        time = round(noticed(case, event), 9)
-        match event:
-            case events.AddCall():
-                yield time, m.address("vessel", event.call.id), m.Wake()
-            case events.Delay():
-                yield time, m.address("vessel", event.call), m.Delay(hours=event.hours)
-            case events.Workload():
-                yield time, m.address("vessel", event.call), m.Workload(call=event.call, moves=event.moves)
-            case events.Cancel():
-                yield time, m.address("vessel", event.call), m.Cancel(call=event.call)
-            case events.Breakdown() if time < event.end:
-                crane = m.address("crane", struck_terminal(case, event), event.crane)
-                yield (
-                    time,
-                    crane,
-                    m.Breakdown(crane=event.crane, start=max(time, event.begins), end=event.end, pace=event.pace),
-                )
-            case events.Closing() if time < event.end:
-                terminal = m.address("terminal", struck_terminal(case, event))
-                yield (time, terminal, m.Closure(start=max(time, event.begins), end=event.end, stretch=event.stretch))
+        news.append((round(noticed(case, event), 9), *told(case, event)))
+    return HubFile(
+        name=m.HUB,
+        start=case.start,
+        grid=case.grid,
+        quays=tuple(map(_in_plain_sight, case.terminals)),
+        homes={call.id: home(case, call) for call in _every_call(case)},
+        parties={file.name: tuple(file.addresses()) for file in files} | {m.OPERATOR: (m.OPERATOR,)},
+        by_bay=tuple(t.terminal.id for file in files for t in file.terminals if t.behaviour == "bay_level"),
+        partners=case.partners,
+        negotiation=case.negotiation.but(mechanism=mechanism),
+        script=tuple(
+            Item(time=t, recipient=to, type=type(body).__name__, body=body.model_dump()) for t, to, body in news
+        ),
+        seed=seed % 10**9,
+    )
+
+
+def told(case: Case, event: events.Event) -> tuple[str, m.Message]:
+    """Which agent learns of an event, and how."""
+    match event:
+        case events.AddCall():
+            return m.address("vessel", event.call.id), m.Wake()
+        case events.Delay():
+            return m.address("vessel", event.call), m.Delay(hours=event.hours)
+        case events.Workload():
+            return m.address("vessel", event.call), m.Workload(call=event.call, moves=event.moves)
+        case events.Cancel():
+            return m.address("vessel", event.call), m.Cancel(call=event.call)
+        case events.Breakdown():
+            crane = m.address("crane", struck_terminal(case, event), event.crane)
+            return crane, m.Breakdown(crane=event.crane, start=event.begins, end=event.end, pace=event.pace)
+    terminal = m.address("terminal", struck_terminal(case, event))
+    return terminal, m.Closure(start=event.begins, end=event.end, stretch=event.stretch)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from berthwise.agents.base import Outgoing
 from berthwise.agents.book import Book, ties
 from berthwise.protocol import messages as m
+from berthwise.protocol.codec import PeerError
 from berthwise.solver.bays import planner
 from berthwise.solver.bays.logbook import Act, Logbook, Script
 from berthwise.solver.bays.schedule import Schedule
@@ -134,6 +135,13 @@ class BayBook(Book):
             times[name] = start, self.log.ends.get(name, times.get(name, (0, start))[1]) if self.log else start
         return ties(connections, times)
 
+    def current(self) -> Plan:
+        past = self.log.to_plan() if self.log else self.draft.plan
+        ahead = self._stays() if self.scheduled_for is self.draft else self.draft.plan
+        berthed = self.log.berthed if self.log else {}
+        stays = (b.but(start=berthed.get(b.call, (0, b.start))[1]) for b in ahead.berthings if b.call in self.calls)
+        return past.but(berthings=(*(b for b in past.berthings if b.call in self.gone), *stays))
+
     def carried_out(self, setting: Case) -> tuple[Case, Plan]:
         return setting.but(calls=tuple(self.gone.values())), self.logbook(setting).to_plan()
 
@@ -155,6 +163,11 @@ class Foreman:
         self.ordered: dict[int, Act] = {}
         self.reported: dict[int, Act] = {}
         self.troubled = False  # whether a vessel will now leave later
+
+    @property
+    def waiting(self) -> bool:
+        """For a crane that has not reported. Nothing else can go on at this terminal meanwhile."""
+        return self.reported.keys() != self.ordered.keys()
 
     def lead(self) -> Outgoing:
         """Everything up to the next step that needs the cranes, or else to the end of the shift."""
@@ -190,9 +203,11 @@ class Foreman:
 
     def hear(self, report: m.StepReport) -> Outgoing:
         book, k = self.book, [crane.id for crane in self.terminal.cranes].index(report.crane)
+        if report.step != self.log.step or k not in self.ordered or not self.waiting:
+            raise PeerError(f"{report.crane} reports a step that it was not ordered to take")
         self.reported[k] = Act(report.position, report.work, report.moves)
         book.paces[k] = report.pace or book.paces.get(k, 1.0)
-        if self.reported.keys() != self.ordered.keys():
+        if self.waiting:
             return []
         self.log.record(self.reported)
         if not all(_same(self.ordered[k], act) for k, act in self.reported.items()):

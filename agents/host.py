@@ -1,31 +1,59 @@
-"""A host carries some agents, whether it shares a process with the hub or has its own."""
+"""A host carries one party's agents. It has no socket: frames go in, and frames come out."""
 
-import logging
-from collections.abc import Iterable
+import math
+from collections.abc import Iterator
 
-from berthwise.agents.base import Agent
+from berthwise.agents.journal import Entry, Journal
+from berthwise.agents.parties import PartyFile
 from berthwise.protocol import messages as m
-from berthwise.protocol.codec import PeerError
-from berthwise.protocol.transport import Transport
+from berthwise.protocol.codec import Frame, decode, encode
+from berthwise.protocol.logs import log
 
-log = logging.getLogger("berthwise")
+#: A frame of answers is sent once it holds this many envelopes.
+FULL = 500
+
+
+def notice(party: str, body: m.Message) -> bytes:
+    """From the party itself, not from one of its agents."""
+    return encode([m.Envelope(sender=party, seq=0, recipient=m.HUB, body=body)])
 
 
 class Host:
-    def __init__(self, name: str, agents: Iterable[Agent], transport: Transport) -> None:
-        self.name, self.transport = name, transport
-        self.agents = {agent.address: agent for agent in agents}
-        self._sent = 0
-        self.tell_hub(m.Hello(agents=tuple(self.agents)))
+    def __init__(self, file: PartyFile, journal: Journal | None = None) -> None:
+        """The agents live through their journal again, which leaves them as they were."""
+        self.name, self.journal = file.name, journal
+        self.agents = {agent.address: agent for agent in file.agents()}
+        if journal:
+            journal.belongs_to(file.substance())
+            for entry in journal.entries():
+                answers = (
+                    answer
+                    for sent in decode(entry.heard, math.inf)
+                    for answer in self.agents[sent.recipient].handle(sent)
+                )
+                if encode(answers) != entry.said:
+                    raise journal.diverged()
 
-    def handle(self, envelope: m.Envelope) -> None:
-        try:
-            for answer in self.agents[envelope.recipient].handle(envelope):
-                self.transport.send(answer)
-        except PeerError as error:
-            log.warning("refused %s: %s", envelope.id, error)
-        self.tell_hub(m.Done(), envelope.id)
-
-    def tell_hub(self, body: m.Message, parent: str | None = None) -> None:
-        self._sent += 1
-        self.transport.send(m.Envelope(sender=self.name, seq=self._sent, recipient=m.HUB, parent=parent, body=body))
+    def handle(self, frame: Frame) -> Iterator[bytes]:
+        heard, said, answers = [], [], []
+        for k, envelope in enumerate(frame):
+            if agent := self.agents.get(envelope.recipient):
+                fresh = envelope.turn == agent.turn + 1
+                answers += (own := agent.handle(envelope))
+                if fresh:
+                    heard.append(envelope)
+                    said += own
+            if answers and (len(answers) >= FULL or k == len(frame) - 1):
+                if self.journal and heard:
+                    self.journal.write(Entry(encode(heard), encode(said), {}))
+                for sent in (
+                    sent for sent in heard if isinstance(sent.body, m.Prepare | m.Commit | m.Abort | m.Replan)
+                ):
+                    log(
+                        type(sent.body).__name__.lower(),
+                        conversation=sent.conversation,
+                        agent=sent.recipient,
+                        hour=sent.time,
+                    )
+                yield encode(answers)
+                heard, said, answers = [], [], []

@@ -1,62 +1,21 @@
-"""The hub's side of a negotiation: the steps from which mechanisms are built.
-
-A step is a generator. It yields messages, is resumed with the replies once the port has fallen
-quiet, and returns its result. A party that stays silent is simply left out of that result.
-"""
+"""The hub's side of a negotiation: the steps from which mechanisms are built."""
 
 import random
 from collections import Counter, defaultdict
-from collections.abc import Generator, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from berthwise.agents.deals import Deal, missed
+from berthwise.agents.ledger import Ledger, Letter, Step, ask
 from berthwise.protocol import messages as m
 from berthwise.protocol.conversations import Coordinator
-from berthwise.solver.parts import Negotiation, Partner
+from berthwise.protocol.logs import refused
+from berthwise.solver.costs import total
 
-T = TypeVar("T")
-M = TypeVar("M", bound=m.Message)
-
-
-class Letter(NamedTuple):
-    recipient: str
-    body: m.Message
-    conversation: str | None = None
-
-
-Step = Generator[Sequence[Letter], Sequence[m.Envelope], T]
 #: Where some calls would go: call -> terminal or partner.
 Proposal = Mapping[str, str]
 
-#: How often a decision is sent to a party that does not acknowledge it.
-RESENDS = 25
 #: A prepared deal must be accepted within this many beats.
 PATIENCE = 3
-
-
-def ask(requests: Mapping[str, m.Message], answer: type[M]) -> Step[dict[str, M]]:
-    """Send each terminal its request, and return the answers that come."""
-    if not requests:
-        return {}
-    replies = yield [Letter(m.address("terminal", name), body) for name, body in requests.items()]
-    return {m.name_in(reply.sender): reply.body for reply in replies if isinstance(reply.body, answer)}
-
-
-@dataclass
-class Ledger:
-    """What the hub remembers from one negotiation to the next."""
-
-    terminals: tuple[str, ...]
-    partners: Mapping[str, Partner]
-    settings: Negotiation
-    ties: dict[str, tuple[m.Tie, ...]] = field(default_factory=dict)
-    outsourced: Counter[str] = field(default_factory=Counter)
-    deals: list[tuple[float, Deal, dict[str, float]]] = field(default_factory=list)  # time, deal, payments
-    now: float = 0.0
-    beat: int = 0
-    rounds: int = 0
-    proposed: int = 0
 
 
 class Market:
@@ -70,6 +29,7 @@ class Market:
         self.holders: dict[str, str] = {}
         self.terms: dict[str, m.Terms] = {}
         self._hints: tuple[m.Tie, ...] = ()
+        self._traded: set[str] = set()
 
     def rounds(self, usual: int) -> Iterable[int]:
         """Count off the rounds: as many as the case asks for, or else `usual`."""
@@ -88,10 +48,32 @@ class Market:
         requests = {
             t: m.CallForOffers(round=round_number, ties=self._others(t), progress=progress) for t in self.terminals
         }
-        offers = {name: list(offer.quotes) for name, offer in (yield from ask(requests, m.Offer)).items()}
+        offers = {
+            name: self._sound(name, offer.quotes, ()) for name, offer in (yield from ask(requests, m.Offer)).items()
+        }
         self._hints = tuple(tie for quotes in offers.values() for quote in quotes for tie in quote.ties)
         yield from self._enquire(offers)
         return {name: [q for q in quotes if self.terms.keys() >= set(q.change.give)] for name, quotes in offers.items()}
+
+    def _sound(self, terminal: str, quotes: Iterable[m.Quote], may_take: Collection[str]) -> list[m.Quote]:
+        """The quotes that change something, give only the terminal's own calls, and take only what it was offered."""
+        sound = []
+        for quote in quotes:
+            give, take = quote.change.give, quote.change.take
+            own = [self._ledger.holders.get(call) == terminal for call in (*give, *take)]
+            if (
+                own
+                and own == [True] * len(give) + [False] * len(take)
+                and len({*give, *take}) == len(own)
+                and all(c in may_take for c in take)
+            ):
+                sound.append(quote)
+            else:
+                refused(
+                    m.address("terminal", terminal),
+                    f"its quote {quote.id} is for calls that are not its to give or take",
+                )
+        return sound
 
     def _enquire(self, quotes: Mapping[str, Sequence[m.Quote]]) -> Step[None]:
         new = {
@@ -102,7 +84,11 @@ class Market:
             hosts = tuple(name for name in self.terminals if name != holder)
             letters.append(Letter(m.address("vessel", call), m.Enquiry(hosts=hosts, partners=tuple(self.partners))))
         for reply in (yield letters) if letters else ():
-            if isinstance(terms := reply.body, m.Terms) and terms.call in new:
+            if (
+                isinstance(terms := reply.body, m.Terms)
+                and terms.call in new
+                and terms.home == self._ledger.homes[terms.call]
+            ):
                 self.holders[terms.call], self.terms[terms.call] = new[terms.call], terms
 
     def hosts(self, call: str) -> list[str]:
@@ -142,7 +128,12 @@ class Market:
             if (unique := tuple(dict.fromkeys(own)))
         }
         answers = yield from ask(requests, m.Bids)
-        return {name: {q.change: q for q in answers[name].quotes} if name in answers else {} for name in self.terminals}
+        return {
+            name: {q.change: q for q in answers[name].quotes if q.change in requests[name].changes}
+            if name in answers
+            else {}
+            for name in self.terminals
+        }
 
     def demand(
         self, prices: Mapping[str, Mapping[str, float]], effort: float = 1.0, guess: bool = False
@@ -156,7 +147,10 @@ class Market:
             for name, own in prices.items()
             if own
         }
-        quotes = {name: bids.quotes[:1] for name, bids in (yield from ask(requests, m.Bids)).items()}
+        quotes = {
+            name: self._sound(name, bids.quotes[:1], prices[name].keys() & self.terms.keys())
+            for name, bids in (yield from ask(requests, m.Bids)).items()
+        }
         yield from self._enquire(quotes)
         return {name: q for name, own in quotes.items() for q in own if self.terms.keys() >= set(q.change.give)}
 
@@ -236,36 +230,43 @@ class Market:
         self._ledger.proposed += 1
         name, coordinator = f"deal-{self._ledger.proposed}", Coordinator(payments)
         letters = [Letter(party, self._prepare(deal, party, payment), name) for party, payment in payments.items()]
-        for _ in range(RESENDS):
-            for reply in (yield letters):
-                if reply.conversation == name:
-                    coordinator.receive(reply.sender, reply.body)
-            decision = coordinator.deadline()
-            if not (letters := [Letter(party, decision, name) for party in coordinator.uninformed]):
-                break
-        else:
-            raise ConnectionError(f"{', '.join(coordinator.uninformed)} never acknowledged the decision on {name}")
-        if isinstance(decision, m.Commit):
-            self.holders |= proposal
-            self._ledger.outsourced.update(host for host in proposal.values() if host in self.partners)
-            self._ledger.ties |= {terminal: quote.ties for terminal, quote in deal.quotes.items()}
-            self._hints = ()
-            self._ledger.deals.append((self._ledger.now, deal, payments))
-        return isinstance(decision, m.Commit)
+        for reply in (yield letters):
+            if reply.conversation == name:
+                coordinator.receive(reply.sender, reply.body)
+        if committed := isinstance(decision := coordinator.deadline(), m.Commit):
+            self._record(name, deal, payments)
+        # The hub keeps the decision for a party that has fallen silent, until it is back.
+        yield [Letter(party, decision, name) for party in payments]
+        return committed
+
+    def _record(self, name: str, deal: Deal, receipts: Mapping[str, float]) -> None:
+        ledger, proposal = self._ledger, {move.call: move.target for move in deal.moves}
+        self.holders |= proposal
+        ledger.holders |= proposal
+        ledger.outsourced.update(host for host in proposal.values() if host in self.partners)
+        ledger.ties |= {terminal: quote.ties for terminal, quote in deal.quotes.items()}
+        self._hints, self._traded = (), self._traded | deal.quotes.keys()
+        terms = {
+            "receipts": receipts,
+            "gain": total([deal.gain]),
+            "asks": {t: total([ask]) for t, ask in deal.asks.items()},
+        }
+        ledger.unrecorded.append(
+            {"conversation": name, "time": ledger.now, "transfers": [move.model_dump() for move in deal.moves], **terms}
+        )
 
     def close(self) -> Step[None]:
         """Terminals that have traded spend what effort they have left on their new plans.
 
         That is a deal like any other, so that harm to a connection with another terminal is paid for.
         """
-        traded = {name for time, deal, _ in self._ledger.deals if time == self._ledger.now for name in deal.quotes}
         requests = {
             t: m.CallForBids(changes=(m.Change(),), ties=self._others(t), final=True, progress=1)
             for t in self.terminals
-            if t in traded
+            if t in self._traded
         }
         for name, bids in (yield from ask(requests, m.Bids)).items():
-            for quote in bids.quotes:
+            for quote in (quote for quote in bids.quotes[:1] if quote.change == m.Change()):
                 yield from self.commit(self.deal({}, {name: quote}))
 
     def _prepare(self, deal: Deal, party: str, payment: float) -> m.Prepare:

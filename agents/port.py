@@ -1,17 +1,16 @@
 """A whole run: cast the agents, carry them through the case, and settle the accounts."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from berthwise.agents import casting
 from berthwise.agents.hub import Hub
-from berthwise.agents.market import Ledger
+from berthwise.agents.journal import Journal
 from berthwise.agents.mechanisms import DEFAULT, Mechanism, mechanism_named
-from berthwise.agents.outcome import carried_out, outcome
-from berthwise.agents.programme import News, programme
-from berthwise.agents.runtimes import run_inline, run_processes
+from berthwise.agents.outcome import History
+from berthwise.agents.programme import Programme
+from berthwise.agents.runtimes import Inline, run_processes
 from berthwise.agents.strategies import strategy_named
-from berthwise.protocol.messages import Envelope, Statement
 from berthwise.solver.behaviours import behaviour_named
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.case import Case, home, in_hindsight, noticed, when
@@ -31,60 +30,50 @@ class Settings:
 
 
 class Port:
-    """Checks the settings, and holds the hub and the agents' private files."""
+    """Checks the settings, and holds the hub's file and the parties'."""
 
-    def __init__(self, case: Case, settings: Settings, progress: Callable[[str], None] = lambda text: None) -> None:
-        self.case = case
-        self.mechanism_name, mechanism = _mechanism(case, settings.mechanism)
+    def __init__(
+        self, case: Case, settings: Settings, progress: Callable[[str], None] = lambda text: None, each: bool = False
+    ) -> None:
+        self.case, self.progress = case, progress
+        name, self.mechanism = _mechanism(case, settings.mechanism)
         self.behaviours = _by_terminal(case, "behaviour", settings.behaviours or {}, "deterministic")
         for terminal in case.terminals:
-            behaviour_named(self.behaviours[terminal.id]).check_case(
-                case.but(terminals=(terminal,), calls=tuple(c for c in case.calls if home(case, c) == terminal.id))
-            )
-        strategies = _by_terminal(case, "strategy", settings.strategies or {}, mechanism.strategy)
-        self.troupes = casting.troupes(case, self.behaviours, strategies, settings.budget, settings.seed)
-        self.ledger = Ledger(tuple(t.id for t in case.terminals), {p.id: p for p in case.partners}, case.negotiation)
+            own = tuple(call for call in case.calls if home(case, call) == terminal.id)
+            behaviour_named(self.behaviours[terminal.id]).check_case(case.but(terminals=(terminal,), calls=own))
+        strategies = _by_terminal(case, "strategy", settings.strategies or {}, self.mechanism.strategy)
+        grouped = casting.parties(case, self.behaviours, strategies, settings.budget, settings.seed)
+        self.parties = [single for party in grouped for single in casting.one_by_one(party)] if each else grouped
+        self.file = casting.hub_file(case, self.parties, name, settings.seed)
 
-        def report(doing: str) -> None:
-            progress(f"{when(case, self.ledger.now)}: {doing}")
+    def open(self, journal: Journal, live: bool = False) -> tuple[Hub, Programme]:
+        programme = Programme(self.file, self.mechanism, live, strict=True)
+        programme.report = lambda doing: self.progress(f"{when(self.case, programme.ledger.now)}: {doing}")
+        return Hub(self.file, programme.ledger, programme.steps(), journal), programme
 
-        script = [News(*item) for item in casting.script(case)]
-        steps = programme(self.ledger, script, mechanism, case.grid.hours, settings.seed, report)
-        agents = (address for troupe in self.troupes for address in troupe.addresses())
-        self.hub: Hub[dict[str, Statement]] = Hub(agents, self.ledger, steps)
-
-    def run(self, inline: bool) -> tuple[Plan, Sequence[Envelope]]:
+    def run(self, inline: bool, journal: Journal) -> Plan:
         for name in set(self.behaviours.values()):
             behaviour_named(name).prepare()
+        journal.settle("case", self.case.to_dict())
+        hub, _ = self.open(journal)
         try:
-            (run_inline if inline else run_processes)(self.hub, self.troupes)
+            Inline(hub, self.file, self.parties).settle() if inline else run_processes(hub, self.file, self.parties)
         except NoPlanError as error:
-            self._name_the_conflict()
+            self._name_the_conflict(now := hub.ledger.now)
             raise NoPlanError(
-                f"No valid plan was found at {when(self.case, self.ledger.now)}: {error}. Loosen a limit.", error.calls
+                f"No valid plan was found at {when(self.case, now)}: {error}. Loosen a limit.", error.calls
             ) from None
         except ConnectionError as error:
             raise BerthwiseError(f"The run was abandoned: {error}.") from None
-        return self.settle(), self.hub.journal
+        return History(journal).plan(self.case)
 
-    def _name_the_conflict(self) -> None:
+    def _name_the_conflict(self, now: float) -> None:
         """A terminal knows only which call is left over. If no planner could serve them all, say which ones clash."""
-        known = [event for event in self.case.events if noticed(self.case, event) <= self.ledger.now + 1e-9]
+        known = [event for event in self.case.events if noticed(self.case, event) <= now + 1e-9]
         try:
             solve(Request(in_hindsight(self.case, known), Meter(Budget(work=50_000))))
         except NoPlanError as error:
-            raise NoPlanError(f"At {when(self.case, self.ledger.now)}: {error}", error.calls) from None
-
-    def settle(self) -> Plan:
-        assert self.hub.result is not None
-        plan = carried_out(
-            self.case,
-            self.hub.journal,
-            self.ledger,
-            {t for t, name in self.behaviours.items() if behaviour_named(name).by_bay},
-        )
-        accounts = outcome(self.case, plan, self.ledger, self.hub.result, self.mechanism_name, len(self.hub.journal))
-        return plan.but(negotiation=accounts)
+            raise NoPlanError(f"At {when(self.case, now)}: {error}", error.calls) from None
 
 
 def _mechanism(case: Case, chosen: str | Mechanism | None) -> tuple[str, Mechanism]:

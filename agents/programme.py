@@ -1,92 +1,131 @@
 """What the hub does from the start of a run to its end: break the news, let the port recover, move the clock."""
 
+import logging
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 
 from berthwise.agents.deals import missed
-from berthwise.agents.market import RESENDS, Ledger, Letter, Market, Step, ask
+from berthwise.agents.ledger import Ledger, Letter, Step, ask
+from berthwise.agents.market import Market
 from berthwise.agents.mechanisms import Mechanism
+from berthwise.agents.parties import HubFile
 from berthwise.protocol import messages as m
+from berthwise.protocol.codec import TYPES
+from berthwise.protocol.logs import log
 from berthwise.solver.errors import NoPlanError
 
-M = TypeVar("M", bound=m.Message)
-
-#: The clock moves by at most this many hours at a time, and orders go out for as long.
+#: On the simulated clock, it moves by at most this many hours at a time, and orders go out for as long.
 SHIFT = 8.0
 
 
-class News(NamedTuple):
-    time: float
-    recipient: str
-    body: m.Message
+@dataclass
+class Programme:
+    """The hub stands in for the world, so it holds the script. No agent hears an item before its time."""
 
+    file: HubFile
+    mechanism: Mechanism
+    live: bool = False  # move one period at each tick, and listen to the operator in between
+    strict: bool = False  # a call with no berth ends the run
+    report: Callable[[str], None] = lambda doing: None
 
-def programme(
-    ledger: Ledger,
-    script: Iterable[News],
-    mechanism: Mechanism,
-    period: float,
-    seed: int,
-    report: Callable[[str], None],
-) -> Step[dict[str, m.Statement]]:
-    """The hub stands in for the world, so it holds the `script`. No agent hears an item before its time."""
-    news = deque(sorted(script, key=lambda item: item.time))
-    shift, busy = max(1, math.floor(SHIFT / period)), True
-    troubled = False
-    while news or busy:
-        if troubled or (news and news[0].time <= ledger.now + 1e-9):
-            yield _next_batch(news, ledger.now)
-            report("planning")
-            yield from _replan(ledger)
-            if len(ledger.terminals) + len(ledger.partners) > 1:
-                report("negotiating")
-                market = Market(ledger, seed + ledger.beat)
-                yield from mechanism.negotiate(market)
-                yield from market.close()
-        until = round((round(ledger.now / period) + shift) * period, 9)
-        if news:
-            until = min(until, news[0].time) if busy else news[0].time
-        statuses = yield from _insist(dict.fromkeys(ledger.terminals, m.Advance(until=until)), m.Status)
-        _fail_if_unserved(statuses)
-        troubled = any(status.troubled for status in statuses.values())
-        ledger.now, busy = until, any(status.busy for status in statuses.values())
-    return (yield from _insist(dict.fromkeys(ledger.terminals, m.Close()), m.Statement))
+    def __post_init__(self) -> None:
+        file = self.file
+        partners = {partner.id: partner for partner in file.partners}
+        self.ledger = Ledger(tuple(t.id for t in file.quays), partners, file.negotiation, file.homes, dict(file.homes))
+        self.script = deque(sorted(file.script, key=lambda item: item.time))
+        self.busy = True
 
+    def steps(self) -> Step[None]:
+        ledger, period, troubled = self.ledger, self.file.grid.hours, False
+        while self.script or self.busy or self.live:
+            if (news := list(self._due())) or troubled:
+                yield from self._recover(news)
+            if self.live:
+                yield from self._attend()
+            until = round(
+                (round(ledger.now / period) + (1 if self.live else max(1, math.floor(SHIFT / period)))) * period, 9
+            )
+            if self.script:
+                until = min(until, self.script[0].time) if self.busy or self.live else self.script[0].time
+            statuses = yield from ask(dict.fromkeys(ledger.terminals, m.Advance(until=until)), m.Status)
+            self._heed_unserved(statuses)
+            ledger.now, self.busy = until, any(status.busy for status in statuses.values())
+            troubled = any(status.troubled for status in statuses.values())
+        yield from ask(dict.fromkeys(ledger.terminals, m.Close()), m.Statement)
 
-def _next_batch(news: deque[News], now: float) -> list[Letter]:
-    batch = []
-    while news and news[0].time <= now + 1e-9:
-        batch.append(Letter(*news.popleft()[1:]))
-    return batch
+    def _due(self) -> Iterator[Letter]:
+        while self.script and self.script[0].time <= self.ledger.now + 1e-9:
+            item = self.script.popleft()
+            yield Letter(item.recipient, TYPES[item.type].model_validate(item.body))
 
+    def _from_now(self, news: list[Letter]) -> Iterator[Letter]:
+        """A breakdown or a closure does not reach back into a period that has begun."""
+        for letter in news:
+            if not isinstance(body := letter.body, m.Breakdown | m.Closure):
+                yield letter
+            elif body.end > max(body.start, self.ledger.now):
+                yield letter._replace(body=body.model_copy(update={"start": max(body.start, self.ledger.now)}))
 
-def _insist(requests: Mapping[str, m.Message], answer: type[M]) -> Step[dict[str, M]]:
-    answers: dict[str, M] = {}
-    for _ in range(RESENDS):
-        answers |= yield from ask({name: body for name, body in requests.items() if name not in answers}, answer)
-        if len(answers) == len(requests):
-            return {name: answers[name] for name in requests}
-    raise ConnectionError(f"terminal {', '.join(requests.keys() - answers.keys())} does not answer")
+    def _recover(self, news: list[Letter]) -> Step[None]:
+        ledger = self.ledger
+        yield list(self._from_now(news))
+        self.report("planning")
+        yield from self._replan()
+        if len(ledger.terminals) + len(ledger.partners) > 1:
+            self.report("negotiating")
+            market = Market(ledger, self.file.seed + round(1000 * ledger.now))
+            yield from self.mechanism.negotiate(market)
+            yield from market.close()
 
+    def _replan(self) -> Step[None]:
+        """All plan at once. Then, one at a time, they answer each other's times where a connection is missed."""
+        ledger = self.ledger
 
-def _replan(ledger: Ledger) -> Step[None]:
-    """All terminals plan at once. Then, one at a time, they answer each other's times where a connection is missed."""
+        def replan(names: tuple[str, ...], brief: bool) -> Step[None]:
+            others = {
+                name: tuple(t for other, ties in ledger.ties.items() if other != name for t in ties) for name in names
+            }
+            planned = yield from ask({name: m.Replan(ties=others[name], brief=brief) for name in names}, m.Planned)
+            ledger.ties |= {name: answer.ties for name, answer in planned.items()}
 
-    def request(name: str, brief: bool) -> m.Replan:
-        return m.Replan(
-            ties=tuple(t for other, ties in ledger.ties.items() if other != name for t in ties), brief=brief
-        )
+        yield from replan(ledger.terminals, brief=False)
+        for name in ledger.terminals:
+            if sum(missed(ledger.ties).values()) > sum(missed(ledger.ties | {name: ()}).values()):
+                yield from replan((name,), brief=True)
 
-    planned = yield from _insist({name: request(name, False) for name in ledger.terminals}, m.Planned)
-    ledger.ties |= {name: answer.ties for name, answer in planned.items()}
-    for name in ledger.terminals:
-        if sum(missed(ledger.ties).values()) > sum(missed(ledger.ties | {name: ()}).values()):
-            ledger.ties[name] = (yield from _insist({name: request(name, True)}, m.Planned))[name].ties
+    def _attend(self) -> Step[None]:
+        """Serve the operator until the clock ticks."""
+        ticked = False
+        while self.live and not ticked:
+            heard = yield None
+            ticked, requests = (
+                any(sent.sender == m.CLOCK for sent in heard),
+                [sent for sent in heard if sent.sender == m.OPERATOR],
+            )
+            self.live = not any(isinstance(sent.body, m.Finish) for sent in requests)
+            receipts = [
+                Letter(m.OPERATOR, m.Ack(), sent.conversation)
+                for sent in requests
+                if not isinstance(sent.body, m.ShowPlan)
+            ]
+            if news := [
+                Letter(sent.recipient, sent.body, sent.conversation) for sent in requests if sent.recipient != m.HUB
+            ]:
+                self.busy = True
+                yield from self._recover(news + receipts)
+            elif receipts:
+                yield receipts
+            if asking := [sent.conversation for sent in requests if isinstance(sent.body, m.ShowPlan)]:
+                plans = yield from ask(dict.fromkeys(self.ledger.terminals, m.ShowPlan()), m.Berths)
+                stays = tuple(stay for berths in plans.values() for stay in berths.stays)
+                overview = m.Overview(stays=stays, shown=tuple(plans))
+                yield [Letter(m.OPERATOR, overview, conversation) for conversation in asking]
 
-
-def _fail_if_unserved(statuses: Mapping[str, m.Status]) -> None:
-    if stranded := {name: status.unserved for name, status in statuses.items() if status.unserved}:
-        places = "; ".join(f"{name} has no place for {', '.join(calls)}" for name, calls in stranded.items())
-        raise NoPlanError(places, [call for calls in stranded.values() for call in calls])
+    def _heed_unserved(self, statuses: Mapping[str, m.Status]) -> None:
+        if stranded := {name: status.unserved for name, status in statuses.items() if status.unserved}:
+            places = "; ".join(f"{name} has no place for {', '.join(calls)}" for name, calls in stranded.items())
+            if self.strict:
+                raise NoPlanError(places, [call for calls in stranded.values() for call in calls])
+            log("unserved", logging.WARNING, reason=places[:1000], hour=self.ledger.now)

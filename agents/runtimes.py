@@ -1,79 +1,148 @@
-"""Carry a hub and its agents to the end of a run: in one process, or as processes over ZeroMQ."""
+"""Carry a hub and its parties to the end of a run: in one process, or over ZeroMQ."""
 
 import contextlib
+import json
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
-from typing import Any
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from queue import Queue
 
-from berthwise.agents.casting import Troupe
-from berthwise.agents.host import Host, log
+from berthwise.agents.exchange import Exchange
+from berthwise.agents.host import Host, notice
 from berthwise.agents.hub import Hub
-from berthwise.protocol.codec import PeerError
-from berthwise.protocol.messages import Envelope, Stop
-from berthwise.protocol.transport import MemoryNetwork, Transport
-from berthwise.protocol.zeromq import HubSocket
+from berthwise.agents.journal import Journal
+from berthwise.agents.parties import HubFile, PartyFile
+from berthwise.protocol import messages as m
+from berthwise.protocol.codec import Frame, PeerError, decode
+from berthwise.protocol.logs import refused
+from berthwise.protocol.transport import MemoryNetwork
+from berthwise.protocol.zeromq import HubSocket, PartySocket, key_pair
+from berthwise.solver.errors import BerthwiseError
+
+#: Seconds between a party's signs of life.
+PULSE = 0.5
 
 
-def _route(hub: Hub[Any], transport: Transport, seconds: float) -> bool:
-    """Pass on one envelope. False if none came."""
-    try:
-        if (envelope := transport.receive(seconds)) is None:
-            return False
-        deliveries = hub.receive(envelope)
-    except PeerError as error:
-        log.warning("the hub refused a message: %s", error)
-        return True
-    _send(transport, deliveries)
-    return True
+class Inline:
+    """Every party in this process. No time passes, so nobody times out."""
+
+    def __init__(self, hub: Hub, file: HubFile, parties: Sequence[PartyFile]) -> None:
+        self.network, self.hosts = MemoryNetwork(), [Host(party) for party in parties]
+        self.exchange = Exchange(hub, file, self.network.end(), clock=lambda: 0.0, trusting=True)
+
+    def settle(self) -> None:
+        """Go on until the run is over, or the hub waits for the operator or the clock."""
+        while self.exchange.pump(0) + sum(map(self._serve, self.hosts)):
+            pass
+
+    def _serve(self, host: Host) -> bool:
+        end = self.network.end(host.name)
+        if received := end.receive():
+            for data in host.handle(decode(received[1])):
+                end.send(m.HUB, data)
+        return received is not None
 
 
-def _send(transport: Transport, envelopes: Sequence[Envelope]) -> None:
-    for envelope in envelopes:
-        transport.send(envelope)
+def serve_hub(exchange: Exchange, watch: Callable[[], None] = lambda: None) -> None:
+    """`watch` is called several times a second, and when the hub turns idle."""
+    looked = 0.0
+    while not exchange.hub.finished:
+        exchange.pump(0.05)
+        if exchange.hub.idle or time.monotonic() - looked > 0.2:
+            looked = time.monotonic()
+            exchange.time_out_the_silent()
+            watch()
 
 
-def run_inline(hub: Hub[Any], troupes: Sequence[Troupe], network: MemoryNetwork | None = None) -> list[Host]:
-    network = network or MemoryNetwork()
-    hosts = [Host(troupe.name, troupe.agents(), network.connect()) for troupe in troupes]
-    while not hub.finished:
-        moved = False
-        while _route(hub, network.hub, 0):
-            moved = True
-        for host in hosts:
-            while (envelope := host.transport.receive(0)) and not isinstance(envelope.body, Stop):
-                host.handle(envelope)
-                moved = True
-        if not moved:  # something was lost, and nothing else can happen
-            _send(network.hub, hub.time_out())
-    return hosts
+def serve_party(file: PartyFile, secret: str, journal: Journal | None, leave: threading.Event) -> None:
+    """Until the hub says Stop, or `leave` is set. Agents think on another thread, so no solve blocks the socket."""
+    socket, failures = PartySocket(file.hub, secret, file.hub_key or ""), list[BaseException]()
+    inbox: Queue[Frame] = Queue()
+
+    def think() -> None:
+        try:
+            host = Host(file, journal)
+            inbox.get()
+            inbox.task_done()
+            socket.send(m.HUB, notice(file.name, m.Hello()))
+            while True:
+                for data in host.handle(inbox.get()):
+                    socket.send(m.HUB, data)
+                inbox.task_done()
+        except BaseException as error:
+            failures.append(error)
+
+    pulsed = time.monotonic()
+    inbox.put([])  # it is busy until its agents are ready
+    threading.Thread(target=think, daemon=True).start()
+    with contextlib.closing(socket):
+        while not (leave.is_set() or failures):
+            if time.monotonic() - pulsed > PULSE:
+                pulsed = time.monotonic()
+                socket.send(m.HUB, notice(file.name, m.Hello(busy=inbox.unfinished_tasks > 0)))
+            try:
+                frame = decode(received[1]) if (received := socket.receive(PULSE / 4)) else []
+            except PeerError as error:
+                refused(m.HUB, error)
+                continue
+            if any(isinstance(envelope.body, m.Stop) for envelope in frame):
+                if journal:
+                    journal.settle("finished", True)
+                break
+            if frame:
+                pulsed = time.monotonic()
+                inbox.put(frame)
+        if not failures:
+            socket.send(m.HUB, notice(file.name, m.Bye()))
+            return
+        known = isinstance(failures[0], BerthwiseError)
+        reason = (
+            str(failures[0]) if known else f"{file.name} failed:\n{''.join(traceback.format_exception(failures[0]))}"
+        )
+        socket.send(m.HUB, notice(file.name, m.Failure(reason="it has failed" if journal else reason)))
+        raise failures[0]
 
 
-def run_processes(hub: Hub[Any], troupes: Sequence[Troupe]) -> None:
-    """The hub stays in this process."""
-    with contextlib.closing(HubSocket()) as socket, _workers(socket.endpoint, troupes) as workers:
-        while not hub.finished:
-            if not _route(hub, socket, 0.1):
-                for troupe, worker in zip(troupes, workers, strict=True):
-                    if worker.poll() is not None:
-                        who = next((f"terminal {file.terminal.id}" for file in troupe.terminals), "the vessels")
-                        raise ConnectionError(f"the process of {who} ended unexpectedly (status {worker.returncode})")
+def run_processes(hub: Hub, file: HubFile, parties: Sequence[PartyFile]) -> None:
+    """The hub stays in this process. All keys are made for this run, and never reach the disk."""
+    (public, secret), keys = key_pair(), {party.name: key_pair() for party in parties}
+    socket = HubSocket("tcp://127.0.0.1:*", secret, {own: name for name, (own, _) in keys.items()})
+    briefs = [
+        {"file": party.but(hub=socket.endpoint, hub_key=public).to_dict(), "secret": keys[party.name][1]}
+        for party in parties
+    ]
+    with contextlib.closing(socket), _workers(briefs) as workers:
+
+        def watch() -> None:
+            for party, worker in zip(parties, workers, strict=True):
+                if worker.poll() is not None:
+                    while exchange.pump(0.2):  # it may have said why
+                        pass
+                    raise ConnectionError(
+                        f"the process of {party.name} ended unexpectedly (status {worker.returncode})"
+                    )
+
+        exchange = Exchange(hub, file.but(patience=1e9, thinking=1e9), socket, trusting=True)
+        serve_hub(exchange, watch)
 
 
 @contextlib.contextmanager
-def _workers(endpoint: str, troupes: Sequence[Troupe]) -> Iterator[list["subprocess.Popen[bytes]"]]:
+def _workers(briefs: Sequence[object]) -> Iterator[list["subprocess.Popen[bytes]"]]:
     """Fresh interpreters, as `spawn` gives, but without importing the user's script again.
 
     Each has a session of its own, so that Ctrl-C reaches only this process, which then ends them.
     """
-    command = [sys.executable, "-P", "-m", "berthwise.agents.worker", endpoint]
+    command = [sys.executable, "-P", "-m", "berthwise.agents.worker"]
     workers: list[subprocess.Popen[bytes]] = []
     try:
-        for _ in troupes:
+        for _ in briefs:
             workers.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=2, start_new_session=True))
-        for troupe, worker in zip(troupes, workers, strict=True):
+        for brief, worker in zip(briefs, workers, strict=True):
             assert worker.stdin
-            worker.stdin.write(troupe.model_dump_json(by_alias=True, exclude_none=False).encode() + b"\n")
+            worker.stdin.write(json.dumps(brief).encode() + b"\n")
             worker.stdin.flush()
         yield workers
     finally:

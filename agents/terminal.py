@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 
+from pydantic import ValidationError
+
 from berthwise.agents.base import Agent, Outgoing, to_hub
 from berthwise.agents.book import Book, elsewhere
 from berthwise.agents.desk import Desk
@@ -11,22 +13,25 @@ from berthwise.agents.foreman import BayBook, Foreman
 from berthwise.agents.orders import orders
 from berthwise.agents.strategies import Strategy
 from berthwise.protocol import messages as m
+from berthwise.protocol.codec import PeerError
 from berthwise.protocol.conversations import Participant
 from berthwise.solver.behaviours.base import Behaviour
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.case import Case
 from berthwise.solver.changes import upheaval
 from berthwise.solver.costs import costed
-from berthwise.solver.errors import BerthwiseError
-from berthwise.solver.parts import Call, Closure, Connection, Costs, Crane, Maintenance, Outage
+from berthwise.solver.parts import Call, Closure, Connection, Costs, Crane, Maintenance, Outage, Terminal
 from berthwise.solver.problem import Elsewhere
+from berthwise.solver.validation import too_large
 
 #: What a second is worth in work, where a proof ends planning before its pace has been seen.
 WORK_PER_SECOND = 60_000
 
 
 class TerminalAgent(Agent):
-    def __init__(self, file: Case, behaviour: Behaviour, strategy: Strategy, budget: Budget, seed: int) -> None:
+    def __init__(
+        self, file: Case, behaviour: Behaviour, strategy: Strategy, budget: Budget, seed: int, shows_plan: bool = True
+    ) -> None:
         """`file` has this terminal alone. Its calls are bookings, each ignored until the vessel asks for a berth."""
         self.id = file.terminals[0].id
         super().__init__(m.address("terminal", self.id))
@@ -43,10 +48,22 @@ class TerminalAgent(Agent):
         self._desk: Desk | None = None
         self._deals = Participant(self._acceptable, self._carry_out)
         self._sailed: set[str] = set()
+        self._ties: tuple[m.Tie, ...] = ()
+        self._asked: set[str] = set()
         self._elsewhere: Elsewhere = {}
+        self._shows_plan, self._ordered_until = shows_plan, 0.0
 
     def react(self, envelope: m.Envelope) -> Outgoing:
         match body := envelope.body:
+            case m.ShowPlan():
+                stays = (
+                    m.Stay(**b.model_dump(include=set(m.Stay.model_fields))) for b in self.book.current().berthings
+                )
+                return to_hub(m.Berths(stays=tuple(stays))) if self._shows_plan else []
+            case m.Replan() | m.Advance() | m.CallForOffers() | m.CallForBids() | m.PriceList() if (
+                self._foreman and self._foreman.waiting
+            ):
+                self._foreman.until = body.until if isinstance(body, m.Advance) else self._foreman.until
             case m.Replan():
                 self._replan(body)
                 return to_hub(m.Planned(ties=self.book.ties(self.setting.connections)))
@@ -62,47 +79,70 @@ class TerminalAgent(Agent):
                 return to_hub(m.Bids(quotes=tuple(self.desk.demand(body))))
             case m.Prepare() | m.Commit() | m.Abort():
                 return to_hub(self._deals.receive(envelope.conversation or "", body, envelope.beat))
-            case m.Particulars():
-                self._consider(body)
             case m.WorkRefusal():
-                raise BerthwiseError(f"Crane {body.crane} refuses the work of {self.id}: {body.reason}")
+                raise PeerError(f"Crane {body.crane} refuses the work of {self.id}: {body.reason}")
             case m.StepReport() if self._foreman:
                 return self._foreman.hear(body)
             case m.WorkReport():
                 pass  # the cranes did as they were told, so the plan's past is the record
             case _:
-                self._learn(envelope)
+                try:
+                    self._learn(envelope)
+                except ValidationError as error:
+                    raise PeerError(f"its {type(body).__name__} makes no sense: {error.errors()[0]['msg']}") from None
         return []
 
     def _learn(self, envelope: m.Envelope) -> None:
         match body := envelope.body:
-            case m.BerthRequest() if body.call in self.bookings:
-                call = self.bookings[body.call].but(eta=body.eta, earliest=body.earliest)
+            case m.BerthRequest() if body.call in self.bookings and body.call not in self._asked:
+                call = self._vetted(self.bookings[body.call].but(eta=body.eta, earliest=body.earliest))
                 for book in self._books():
                     book.calls[call.id], book.stale = call, True
+                self._asked.add(call.id)
+            case m.Particulars():
+                self._consider(body)
             case m.EtaReport():
                 self._amend(body.call, {"eta": body.eta, "earliest": body.earliest})
             case m.Workload():
                 self._amend(body.call, {"moves": body.moves})
             case m.Cancel():
                 self._amend(body.call, None)
-            case m.MaintenanceRequest():
+            case m.MaintenanceRequest() if not self._ordered_until:
                 jobs = tuple(Maintenance(**window.model_dump()) for window in body.windows)
                 self._refit(body.crane, lambda crane: crane.but(maintenance=jobs))
             case m.Breakdown():
-                outage = Outage(start=body.start, end=body.end)
+                outage = Outage(start=max(body.start, self._ordered_until), end=body.end)
                 self._refit(body.crane, lambda crane: crane.but(outages=(*crane.outages, outage)))
             case m.Closure():
-                self._rebuild(closures=(*self.setting.terminals[0].closures, Closure(**body.model_dump())))
+                self._rebuild(
+                    closures=(
+                        *self.setting.terminals[0].closures,
+                        Closure(**body.model_dump() | {"start": max(body.start, self._ordered_until)}),
+                    )
+                )
             case _:
                 raise self.unexpected(envelope)
 
     def _books(self) -> list[Book]:
         return [self.book] if self.alone is self.book else [self.book, self.alone]
 
+    def _vetted(self, call: Call) -> Call:
+        """A peer's word must keep the limits that a case must."""
+        call = Call.model_validate(dict(call))
+        if fault := too_large(self.setting, call):
+            raise PeerError(fault)
+        return call
+
     def _amend(self, name: str, changes: Mapping[str, float] | None) -> None:
+        """Once a vessel has been ordered to its berth, only its workload can change."""
         for book in self._books():
-            if name in book.calls and not book.has_left(name, self.now):
+            begun = any(b.call == name and b.start < self._ordered_until - 1e-6 for b in book.current().berthings)
+            if (
+                name in book.calls
+                and not book.has_left(name, self._ordered_until)
+                and (not begun or "moves" in (changes or ()))
+            ):
+                self._vetted(book.calls[name].but(**changes or {}))
                 book.stale, book.shaken = True, book.shaken or "moves" in (changes or ())
                 if changes is None:
                     del book.calls[name]
@@ -113,13 +153,17 @@ class TerminalAgent(Agent):
         self._rebuild(cranes=tuple(change(c) if c.id == name else c for c in self.setting.terminals[0].cranes))
 
     def _rebuild(self, **changes: object) -> None:
-        self.setting = self.setting.but(terminals=(self.setting.terminals[0].but(**changes),))
+        setting = self.setting.but(terminals=(Terminal.model_validate(dict(self.setting.terminals[0]) | changes),))
+        if fault := too_large(setting):
+            raise PeerError(fault)
+        self.setting = setting
         for book in self._books():
             book.stale = book.shaken = True
 
     def _replan(self, request: m.Replan) -> None:
         """Plan, and earn the right to negotiate: no more work goes into quotes than went into planning alone."""
         self._close_desk()
+        self._ties = request.ties
         self._elsewhere = others = elsewhere(request.ties)
         books = self._books()
         share = Budget(self.budget.seconds / (len(books) + 1), self.budget.work)
@@ -158,8 +202,15 @@ class TerminalAgent(Agent):
             call = self.bookings[vessel.call].but(**{key: fields[key] for key in fields.keys() - {"bays"}})
         else:
             call = Call(id=vessel.call, terminal=vessel.home, costs=Costs(**vessel.charges), **fields)
-        known = Counter(self.setting.connections)
-        told = Counter(Connection.model_construct(**link.model_dump()) for link in vessel.connections)
+        known, call = Counter(self.setting.connections), self._vetted(call)
+        links = (
+            link for link in vessel.connections if call.id in (link.source, link.target) and link.source != link.target
+        )
+        told = Counter(
+            Connection(**{"from": k.source, "to": k.target, "hours": k.hours, "cost": k.cost}) for k in links
+        )
+        if fault := too_large(self.setting.but(connections=tuple(told))):
+            raise PeerError(fault)
         self.setting = self.setting.but(connections=tuple((known | told).elements()))
         self.desk.consider(call, self.setting)
 
@@ -188,10 +239,19 @@ class TerminalAgent(Agent):
             )
         cost = None if alone.draft.unserved else costed(*alone.carried_out(self.setting)).cost
         changes = upheaval(book.promised or book.draft.plan, book.carried_out(self.setting)[1])
-        return m.Statement(alone=cost, ties=alone.ties(self.setting.connections), changes=changes)
+        return m.Statement(
+            cost=costed(*book.carried_out(self.setting)).cost or 0.0,
+            ties=book.ties(self.setting.connections),
+            alone=cost,
+            alone_ties=alone.ties(self.setting.connections),
+            changes=changes,
+        )
 
     def _advance(self, until: float) -> Outgoing:
         self._close_desk()
+        if self.book.stale or self.alone.stale:  # news has come late, from a party that was away
+            self._replan(m.Replan(ties=self._ties))
+        self._ordered_until = until
         for book in self._books():
             book.promise(
                 self.setting, self._elsewhere, Meter(Budget(self.budget.seconds / 2, self.budget.work)), self.seed
@@ -203,8 +263,7 @@ class TerminalAgent(Agent):
             yield from self._foreman.lead()
             return
         plan, unserved = self.book.draft.plan, self.book.draft.unserved
-        if not unserved:
-            yield from orders(self.book.case(self.setting), plan, self.now, until, self._sailed)
+        yield from orders(self.book.case(self.setting), plan, self.now, until, self._sailed)
         busy = any(b.call not in self._sailed for b in plan.berthings) or any(
             s.start >= until for s in plan.maintenance
         )

@@ -3,6 +3,7 @@
 from berthwise.agents.base import Agent, Outgoing, to_hub
 from berthwise.protocol import messages as m
 from berthwise.protocol.conversations import Participant
+from berthwise.solver import limits
 from berthwise.solver.parts import Call, Connection
 
 
@@ -22,13 +23,13 @@ class VesselAgent(Agent):
         match envelope.body:
             case m.Wake():
                 return self._tell(m.BerthRequest(call=call.id, eta=call.eta, earliest=call.first_start))
-            case m.Delay(hours=hours):
+            case m.Delay(hours=hours) if not self.berthed and 0 <= call.eta + hours <= limits.NUMBER:
                 self.call = call = call.delayed(hours)
                 return self._tell(m.EtaReport(call=call.id, eta=call.eta, earliest=call.first_start))
-            case m.Workload(moves=moves):
+            case m.Workload(moves=moves) if call.moves is not None:
                 self.call = call.but(moves=moves)
                 return self._tell(envelope.body)
-            case m.Cancel():
+            case m.Cancel() if not self.berthed:
                 return self._tell(envelope.body)
             case m.BerthOrder() | m.SailOrder():
                 self.berthed = True

@@ -1,31 +1,15 @@
-"""A host in a process of its own: `python -m berthwise.agents.worker ENDPOINT`, with its troupe on standard input.
+"""A party of `run` in a process of its own. Its file and its key come on standard input.
 
-It ends when the hub says Stop, or when standard input closes, as it does however the parent dies.
+It ends when that closes, as it does however the parent dies.
 """
 
+import json
 import os
 import sys
 import threading
-import traceback
-from queue import SimpleQueue
 
-from berthwise.agents.casting import Troupe
-from berthwise.agents.host import Host, log
-from berthwise.protocol.codec import PeerError
-from berthwise.protocol.messages import Envelope, Failure, Stop
-from berthwise.protocol.zeromq import HostSocket
-from berthwise.solver.errors import BerthwiseError
-
-
-def _work(host: Host, inbox: SimpleQueue[Envelope]) -> None:
-    """Agents think on this thread, so that a solve never blocks the socket."""
-    try:
-        while True:
-            host.handle(inbox.get())
-    except BerthwiseError as error:
-        host.tell_hub(Failure(reason=str(error)))
-    except Exception:
-        host.tell_hub(Failure(reason=f"{host.name} failed:\n{traceback.format_exc()}"))
+from berthwise.agents.parties import PartyFile
+from berthwise.agents.runtimes import serve_party
 
 
 def _die_with_parent() -> None:
@@ -33,25 +17,16 @@ def _die_with_parent() -> None:
     os._exit(1)
 
 
-def main(endpoint: str) -> None:
-    if not (line := sys.stdin.buffer.readline()).endswith(b"\n"):
-        return
-    threading.Thread(target=_die_with_parent, daemon=True).start()
-    troupe, socket = Troupe.model_validate_json(line), HostSocket(endpoint)
-    inbox: SimpleQueue[Envelope] = SimpleQueue()
-    host = Host(troupe.name, troupe.agents(), socket)
-    threading.Thread(target=_work, args=(host, inbox), daemon=True).start()
-    while True:
+def main() -> None:
+    if (line := sys.stdin.buffer.readline()).endswith(b"\n"):
+        threading.Thread(target=_die_with_parent, daemon=True).start()
+        brief = json.loads(line)
+        file = PartyFile.model_validate(brief["file"])
         try:
-            envelope = socket.receive(seconds=1)
-        except PeerError as error:
-            log.warning("%s refused a frame: %s", troupe.name, error)
-            continue
-        if envelope and isinstance(envelope.body, Stop):
-            os._exit(0)  # the other threads are blocked in reads
-        if envelope:
-            inbox.put(envelope)
+            serve_party(file, brief["secret"], None, threading.Event())
+        finally:
+            os._exit(0)  # the hub has been told of any failure, and the other threads are blocked in reads
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main()

@@ -3,11 +3,20 @@ import sys
 from pathlib import Path
 
 import berthwise
-from benchmarks import bays, behaviours, negotiation, records, robust
+from benchmarks import bays, behaviours, faults, load, negotiation, partition, records, robust
 from benchmarks.bench import Bench
 from berthwise.solver.search.warmup import warm_up
 
-SETS = records.SETS | negotiation.SETS | behaviours.SETS | robust.SETS | bays.SETS
+SETS = (
+    records.SETS
+    | negotiation.SETS
+    | behaviours.SETS
+    | robust.SETS
+    | bays.SETS
+    | faults.SETS
+    | partition.SETS
+    | load.SETS
+)
 
 
 def main() -> None:

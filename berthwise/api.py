@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import math
 from collections.abc import Callable, Mapping
@@ -10,6 +11,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from berthwise.files import CaseSource, PathLike, PlanSource, load_case, load_plan, prepare_folder, to_json, write_text
+from berthwise.solver import limits
 from berthwise.solver.audit import audit
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.case import Case, hours_from, in_hindsight
@@ -24,6 +26,7 @@ from berthwise.solver.problem import Situation
 
 if TYPE_CHECKING:
     from berthwise.agents.mechanisms import Mechanism
+    from berthwise.agents.port import Settings
     from berthwise.agents.strategies import Strategy
 
     StrategySpec = str | type[Strategy]
@@ -36,8 +39,10 @@ RUN_WORK = 100_000
 
 def _budget(seconds: float | None, work: int | None, usual: Budget) -> Budget:
     for name, value in (("seconds", seconds), ("work", work)):
-        if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf):
-            raise InputError(f"{name}: {value!r} is not a number above 0. Give one, or leave it out.")
+        if value is not None and not (isinstance(value, int | float) and 0 < value <= limits.NUMBER):
+            raise InputError(
+                f"{name}: {value!r} is not a number above 0 and at most a billion. Give one, or leave it out."
+            )
     return Budget(seconds or math.inf, work or math.inf) if seconds or work else usual
 
 
@@ -179,30 +184,50 @@ def run(
     `strategy` and `behaviour` are one for all terminals, or a dictionary by terminal. `shares` adds the Shapley
     value, the nucleolus and a test of the core to `negotiation`.
     """
-    case, budget = load_case(case), _budget(seconds, work, Budget(work=RUN_WORK))
-    _check_seed(seed)
-
-    from berthwise.agents.plugins import spec_of
-    from berthwise.agents.port import Port, Settings
+    from berthwise.agents.journal import Journal
+    from berthwise.agents.port import Port
     from berthwise.protocol.codec import to_document
     from berthwise.solver.coalitions import check_size, fair_shares
 
-    given = strategy if isinstance(strategy, Mapping) else {t.id: strategy for t in case.terminals if strategy}
-    strategies = {name: spec_of(spec) if isinstance(spec, type) else spec for name, spec in given.items()}
-    behaviours = behaviour if isinstance(behaviour, Mapping) else {t.id: behaviour for t in case.terminals if behaviour}
-    settings = Settings(budget, seed, mechanism() if isinstance(mechanism, type) else mechanism, behaviours, strategies)
-    port = Port(case, settings, progress or (lambda text: None))
+    case, progress = load_case(case), progress or (lambda text: None)
+    settings = run_settings(case, mechanism, strategy, behaviour, seconds, work, seed)
+    port = Port(case, settings, progress)
     if shares:
         check_size(case)
     folder = None if out is None else prepare_folder(out)
-    found, journal = port.run(inline)
+    with contextlib.closing(Journal()) as journal:
+        found = port.run(inline, journal)
+        if folder:
+            write_text(folder / "hub.sqlite", journal.as_bytes(), private=True)
+            write_text(
+                folder / "journal.jsonl", "".join(json.dumps(to_document(sent)) + "\n" for sent in journal.envelopes())
+            )
     if shares and found.negotiation:
-        division = fair_shares(case, found.negotiation, budget, seed, progress or (lambda text: None))
+        division = fair_shares(case, found.negotiation, settings.budget, seed, progress)
         found = found.but(negotiation=found.negotiation.but(shares=division))
     if folder:
-        write_text(folder / "journal.jsonl", "".join(json.dumps(to_document(sent)) + "\n" for sent in journal))
         _save(folder, case, found)
     return found
+
+
+def run_settings(
+    case: Case,
+    mechanism: str | Mechanism | type[Mechanism] | None,
+    strategy: StrategySpec | Mapping[str, StrategySpec] | None,
+    behaviour: str | Mapping[str, str] | None,
+    seconds: float | None,
+    work: int | None,
+    seed: int,
+) -> Settings:
+    from berthwise.agents.plugins import spec_of
+    from berthwise.agents.port import Settings
+
+    _check_seed(seed)
+    given = strategy if isinstance(strategy, Mapping) else {t.id: strategy for t in case.terminals if strategy}
+    strategies = {name: spec_of(spec) if isinstance(spec, type) else spec for name, spec in given.items()}
+    behaviours = behaviour if isinstance(behaviour, Mapping) else {t.id: behaviour for t in case.terminals if behaviour}
+    budget = _budget(seconds, work, Budget(work=RUN_WORK))
+    return Settings(budget, seed, mechanism() if isinstance(mechanism, type) else mechanism, behaviours, strategies)
 
 
 def _save(folder: PathLike, case: Case, found: Plan) -> None:

@@ -113,16 +113,16 @@ def prepare_folder(path: PathLike) -> Path:
     return Path(path)
 
 
-def write_text(path: Path, text: str) -> None:
+def write_text(path: Path, text: str | bytes, private: bool = False) -> None:
     """All or nothing: a reader sees the old file or the new one."""
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
-        with open(draft, "w", encoding="utf-8", newline="") as file:
-            file.write(text)
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if private else 0o666)) as file:
+            file.write(text.encode() if isinstance(text, str) else text)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}. Choose another folder for --out.") from None
+        raise InputError(f"{path}: cannot be written: {error.strerror}. Choose another folder.") from None
     finally:
         draft.unlink(missing_ok=True)

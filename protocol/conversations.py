@@ -62,20 +62,12 @@ class Coordinator:
         self.parties = tuple(parties)
         self.decision: Commit | Abort | None = None
         self._yes: set[str] = set()
-        self._acknowledged: set[str] = set()
 
     def receive(self, party: str, message: Message) -> None:
         if isinstance(message, Vote) and message.verdict == "yes":
             self._yes.add(party)
-        elif isinstance(message, Ack) and self.decision is not None:
-            self._acknowledged.add(party)
 
     def deadline(self) -> Commit | Abort:
         if self.decision is None:
             self.decision = Commit() if self._yes.issuperset(self.parties) else Abort()
         return self.decision
-
-    @property
-    def uninformed(self) -> list[str]:
-        """The parties to whom the decision must be sent, again if need be."""
-        return [party for party in self.parties if party not in self._acknowledged]

@@ -5,13 +5,14 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 VERSION = 1
-HUB = "hub"
+HUB, OPERATOR, CLOCK = "hub", "operator", "clock"
+Role = Literal["terminal", "vessel", "crane"]
 
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e15, le=1e15)]
 Amount = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
-Count = Annotated[int, Field(strict=True, ge=0)]
-Name = Annotated[str, Field(strict=True, min_length=1)]
+Count = Annotated[int, Field(strict=True, ge=0, lt=2**53)]
+Name = Annotated[str, Field(strict=True, min_length=1, max_length=2000)]
 
 
 class Part(BaseModel):
@@ -22,15 +23,21 @@ class Message(Part):
     """On the wire, a message's type is its class name."""
 
 
-# Between a host process and the hub
+# Between a party and the hub
 
 
 class Hello(Message):
-    agents: tuple[Name, ...]
+    """A sign of life. If the party is not busy, the hub sends again what it has not yet done."""
+
+    busy: bool = False
+
+
+class Bye(Message):
+    pass
 
 
 class Done(Message):
-    """The parent message is handled, and all that it led to has been sent."""
+    """The parent message is handled. The answers to it come just before this, in the same frame."""
 
 
 class Failure(Message):
@@ -39,6 +46,43 @@ class Failure(Message):
 
 class Stop(Message):
     pass
+
+
+# The operator
+
+
+class Roll(Message):
+    """Who is connected?"""
+
+
+class Present(Message):
+    parties: tuple[Name, ...]
+    live: bool
+
+
+class ShowPlan(Message):
+    pass
+
+
+class Stay(Part):
+    call: Name
+    terminal: Name
+    position: Amount
+    start: Amount
+    end: Amount
+
+
+class Berths(Message):
+    stays: tuple[Stay, ...]
+
+
+class Overview(Message):
+    stays: tuple[Stay, ...]
+    shown: tuple[Name, ...]  # the terminals that have answered
+
+
+class Finish(Message):
+    """Leave the live clock, and play what is left to its end."""
 
 
 # News: from the hub to the agent concerned, which passes it on
@@ -218,10 +262,12 @@ class Close(Message):
 
 
 class Statement(Message):
-    """What the run would have cost the terminal with no transfers, its ties aside. None if it had no valid plan."""
+    """What the run has cost the terminal, its ties aside; and would have with no deals, if it had a valid plan."""
 
+    cost: Number
+    ties: tuple[Tie, ...] = ()
     alone: Number | None
-    ties: tuple[Tie, ...]
+    alone_ties: tuple[Tie, ...] = ()
     changes: Amount = 0  # how far what it did is from what it first promised
 
 
@@ -239,7 +285,7 @@ class Quote(Part):
     id: Count
     change: Change
     price: Number
-    rescued: int = 0  # calls that it could not otherwise serve
+    rescued: Annotated[Count, Field(le=10_000)] = 0  # calls that it could not otherwise serve
     ties: tuple[Tie, ...] = ()
 
 
@@ -357,10 +403,11 @@ class Envelope(Part):
     sender: Name
     seq: Count
     recipient: Name
-    parent: str | None = None
-    conversation: str | None = None
+    parent: Name | None = None
+    conversation: Name | None = None
     time: Amount = 0  # the port's clock, in hours
     beat: Count = 0  # rounds of delivery so far
+    turn: Count = 0  # counts the messages to the recipient; the hub sets both
     body: Message
 
     @property
@@ -368,7 +415,7 @@ class Envelope(Part):
         return f"{self.sender}#{self.seq}"
 
 
-def address(kind: Literal["terminal", "vessel", "crane"], *names: str) -> str:
+def address(kind: Role, *names: str) -> str:
     return "/".join([kind, *(name.replace("%", "%25").replace("/", "%2F") for name in names)])
 
 

@@ -88,6 +88,7 @@ class Settlement(Record):
     transfers: tuple[Transfer, ...]
     payments: tuple[Payment, ...]
     gain: Number
+    asks: dict[str, Number] = {}  # noqa: RUF012 (what each terminal said that the deal costs it; a saving is negative)
 
 
 class Shares(Record):
@@ -111,6 +112,7 @@ class Outcome(Record):
     mechanism: str | None = None
     rounds: int = 0
     messages: int = 0
+    absent: tuple[str, ...] = Field((), exclude_if=_unused)  # terminals that gave no account at the end
     shares: Shares | None = Field(None, exclude_if=_absent)
 
 

@@ -205,6 +205,11 @@ def _sizes(case: Case, calls: list[tuple[str, Call]]) -> Iterator[str]:
             )
 
 
+def too_large(case: Case, *calls: Call) -> str | None:
+    """The first limit on size that the case's terminals and connections, or these calls at them, break."""
+    return next(_sizes(case, [(call.id, call) for call in calls]), None)
+
+
 def _off_grid(value: float | None, step: float) -> bool:
     return value is not None and abs(value / step - round(value / step)) > 1e-6
 

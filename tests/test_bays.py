@@ -4,6 +4,7 @@ import pytest
 
 import berthwise
 from benchmarks.bays import troubled
+from berthwise.agents.journal import Journal
 from berthwise.agents.port import Port, Settings
 from berthwise.files import BUNDLED
 from berthwise.protocol import messages as m
@@ -136,9 +137,9 @@ def test_a_crane_waits_for_a_slow_neighbour():
         {"position": 20, "speed": 50, "outages": [{"start": 0, "end": 1, "pace": 0.2}]},
     ]
     port = case(vessel("A", (40, 5), (60, 5), min_cranes=2), terminals=[terminal(cranes=cranes, safety=20)])
-    found, journal = Port(berthwise.load_case(port), Settings(Budget(work=3000), behaviours={"T": "bay_level"})).run(
-        inline=True
-    )
+    port = Port(berthwise.load_case(port), Settings(Budget(work=3000), behaviours={"T": "bay_level"}))
+    found = port.run(True, written := Journal())
+    journal = written.envelopes()
     assert [path.positions[1] for path in found.paths] == [10, 30]
     assert next(letter.body.position for letter in journal if isinstance(letter.body, m.Clearance)) == 30
 

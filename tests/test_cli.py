@@ -86,7 +86,7 @@ def until(condition):
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_process_is_left_behind(tmp_path, sent):
-    run = psutil.Popen(command("run", "--work", 10**9), cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    run = psutil.Popen(command("run", "--work", 10**8), cwd=tmp_path, stderr=subprocess.PIPE, text=True)
     try:
         until(lambda: len(run.children()) == 4)
         children = run.children()

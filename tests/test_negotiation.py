@@ -1,16 +1,15 @@
 import json
-import random
 from pathlib import Path
 
 import pytest
 
 import berthwise
+from berthwise.agents.journal import Journal
 from berthwise.agents.mechanisms import MECHANISMS
 from berthwise.agents.port import Port, Settings
-from berthwise.agents.runtimes import run_inline
+from berthwise.agents.runtimes import Inline
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import to_document
-from berthwise.protocol.transport import MemoryNetwork
 from berthwise.solver.budget import Budget
 from berthwise.solver.coalitions import divide
 from tests.build import by_call, call, case, storm_port, terminal
@@ -137,7 +136,8 @@ def test_properties_of_every_negotiation(mechanism, seed):
 def test_no_message_holds_a_terminals_rates_or_plan(mechanism):
     port = berthwise.generate("port", calls=8, seed=2).to_dict()
     port["costs"] = {"position": 0.517293, "crane_hour": 7.319417}
-    _, journal = Port(berthwise.load_case(port), Settings(Budget(work=20_000), mechanism=mechanism)).run(inline=True)
+    Port(berthwise.load_case(port), Settings(Budget(work=20_000), mechanism=mechanism)).run(True, written := Journal())
+    journal = list(written.envelopes())
     assert any(isinstance(letter.body, m.Particulars) for letter in journal)
     wire = json.dumps([to_document(letter) for letter in journal])
     assert not any(secret in wire for secret in (" 0.517293", " 7.319417", "crane_hour", "preferred"))
@@ -150,21 +150,10 @@ def test_no_message_holds_a_terminals_rates_or_plan(mechanism):
 @pytest.mark.parametrize("seed", range(3))
 def test_negotiating_takes_no_more_work_than_planning_alone(seed):
     port = Port(berthwise.generate("port", known=10, seed=seed), Settings(Budget(work=10_000)))
-    hosts = run_inline(port.hub, port.troupes)
+    (inline := Inline(port.open(Journal())[0], port.file, port.parties)).settle()
+    hosts = inline.hosts
     efforts = [agent.effort for host in hosts for name, agent in host.agents.items() if name.startswith("terminal")]
     assert all(0 < effort["negotiating"] <= effort["alone"] + 2 for effort in efforts)
-
-
-def test_repeated_messages_change_nothing():
-    def outcome(weather):
-        port = Port(berthwise.generate("port", calls=6), Settings(Budget(work=5000)))
-        run_inline(port.hub, port.troupes, MemoryNetwork(weather))
-        return port.settle()
-
-    dice = random.Random(0)
-    calm = outcome(lambda letter: [letter])
-    assert calm.negotiation.deals
-    assert outcome(lambda letter: [letter] * dice.randint(1, 2)) == calm
 
 
 def test_shares_of_a_glove_game():

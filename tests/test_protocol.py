@@ -5,10 +5,11 @@ import msgpack
 import pytest
 
 from berthwise.protocol import messages as m
-from berthwise.protocol.codec import PeerError, decode, encode, to_document
+from berthwise.protocol.codec import TYPES, PeerError, decode, encode, to_document
 from berthwise.protocol.conversations import Coordinator, Participant
+from berthwise.protocol.permissions import permit
 from berthwise.protocol.transport import MemoryNetwork
-from berthwise.protocol.zeromq import HostSocket, HubSocket
+from berthwise.protocol.zeromq import HubSocket, PartySocket, key_pair
 
 BIDS = m.Bids(quotes=(m.Quote(id=1, change=m.Change(take=("선박",)), price=-2.5),))
 LETTER = m.Envelope(sender="terminal/A", seq=1, recipient=m.HUB, body=BIDS)
@@ -16,7 +17,7 @@ PREPARE = m.Prepare(moves=(), payment=1, deadline=5)
 
 
 def test_a_message_survives_the_wire():
-    assert decode(encode(LETTER)) == LETTER
+    assert decode(encode([LETTER])) == [LETTER]
 
 
 @pytest.mark.parametrize(
@@ -31,18 +32,18 @@ def test_a_message_survives_the_wire():
 )
 def test_a_bad_frame_is_the_peers_error(change):
     with pytest.raises(PeerError):
-        decode(msgpack.packb(to_document(LETTER) | change))
+        decode(msgpack.packb([to_document(LETTER) | change]))
 
 
 def test_damaged_frames_are_read_or_cleanly_refused():
     dice, refused = random.Random(0), 0
     for _ in range(5000):
-        frame = bytearray(encode(LETTER))
+        frame = bytearray(encode([LETTER]))
         for _ in range(dice.randint(1, 4)):
             at = dice.randrange(len(frame))
             frame[at : at + dice.randint(0, 3)] = dice.randbytes(dice.randint(0, 3))
         try:
-            assert isinstance(decode(bytes(frame)), m.Envelope)
+            assert all(isinstance(letter, m.Envelope) for letter in decode(bytes(frame)))
         except PeerError:
             refused += 1
     assert refused > 4000
@@ -70,20 +71,71 @@ def test_the_coordinator_needs_every_vote_by_the_deadline(votes, decision):
         hub.receive(party, m.Vote(verdict=verdict))
     hub.deadline()
     hub.receive("b", m.Vote(verdict="yes"))
-    hub.receive("a", m.Ack())
-    assert (type(hub.deadline()), hub.uninformed) == (decision, ["b"])
+    assert type(hub.deadline()) is decision
 
 
 @pytest.mark.parametrize("kind", ["memory", "zeromq"])
-def test_both_transports_carry_messages_both_ways(kind):
-    network = MemoryNetwork()
-    hub = network.hub if kind == "memory" else HubSocket()
-    host = network.connect() if kind == "memory" else HostSocket(hub.endpoint)
-    with contextlib.closing(hub), contextlib.closing(host):
-        hello = m.Envelope(sender="host/0", seq=1, recipient=m.HUB, body=m.Hello(agents=("terminal/A",)))
-        host.send(hello)
-        host.send(LETTER)
-        assert host.receive(0) is None
-        assert [hub.receive(10), hub.receive(10)] == [hello, LETTER]
-        hub.send(answer := m.Envelope(sender=m.HUB, seq=1, recipient="terminal/A", body=m.Close()))
-        assert host.receive(10) == answer
+def test_both_transports_carry_frames_both_ways(kind):
+    network, (hub_key, hub_secret), (key, secret) = MemoryNetwork(), key_pair(), key_pair()
+    hub = network.end() if kind == "memory" else HubSocket("tcp://127.0.0.1:*", hub_secret, {key: "A"})
+    party = network.end("A") if kind == "memory" else PartySocket(hub.endpoint, secret, hub_key)
+    with contextlib.closing(hub), contextlib.closing(party):
+        party.send(m.HUB, b"there")
+        assert party.receive(0) is None
+        assert next(filter(None, (hub.receive(1) for _ in range(30)))) == ("A", b"there")
+        hub.send("A", b"and back")
+        assert party.receive(10) == (m.HUB, b"and back")
+
+
+def junk(dice, depth=0):
+    simple = [
+        None,
+        True,
+        -1,
+        2**63,
+        1e308,
+        float("nan"),
+        "",
+        "x" * 3000,
+        b"\xff",
+        msgpack.ExtType(1, b""),
+        "terminal/A",
+        1,
+    ]
+    if depth > 3 or dice.random() < 0.6:
+        return dice.choice(simple)
+    items = [junk(dice, depth + 1) for _ in range(dice.randint(0, 3))]
+    return items if dice.random() < 0.5 else {dice.choice(["id", "call", 1, "price", None]): item for item in items}
+
+
+@pytest.mark.parametrize("kind", TYPES)
+def test_any_field_of_any_message_may_hold_junk(kind):
+    dice, refused = random.Random(kind), 0
+    for _ in range(300):
+        body = {name: junk(dice) for name in TYPES[kind].model_fields if dice.random() < 0.8}
+        document = to_document(LETTER) | {"type": kind, "body": body}
+        document |= {dice.choice(list(document)): junk(dice)} if dice.random() < 0.3 else {}
+        try:
+            frame = decode(msgpack.packb([document]))
+            assert decode(encode(frame)) == frame
+        except PeerError:
+            refused += 1
+    assert refused
+
+
+@pytest.mark.parametrize(
+    ("sender", "recipient", "body"),
+    [
+        ("terminal/B", "terminal/A", m.Closure(start=0, end=9)),
+        ("terminal/B", "terminal/A", m.Commit()),
+        ("terminal/B", "vessel/V", m.BerthOrder(call="V", terminal="B", position=0, start=0)),
+        ("terminal/A", "vessel/V", m.BerthOrder(call="W", terminal="A", position=0, start=0)),
+        ("terminal/B", "crane/A/A1", m.WorkOrder(spells=())),
+        ("vessel/W", "terminal/A", m.Cancel(call="V")),
+        ("crane/A/A2", "terminal/A", m.Breakdown(crane="A1", start=0, end=9)),
+        ("vessel/V", m.HUB, m.Finish()),
+    ],
+)
+def test_an_agent_may_speak_only_of_its_own_business(sender, recipient, body):
+    with pytest.raises(PeerError, match="may not send"):
+        permit(m.Envelope(sender=sender, seq=1, recipient=recipient, body=body), {"V": "A", "W": "A"})

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 
-from berthwise.agents.market import Market, Proposal, Step
+from berthwise.agents.ledger import Step
+from berthwise.agents.market import Market, Proposal
 from berthwise.agents.mechanisms.base import (
     CHOICE,
     GLANCE,

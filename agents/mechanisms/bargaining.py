@@ -1,7 +1,8 @@
 """Alternating offers between a seller and a host, up to a deadline."""
 
 from berthwise.agents.deals import Deal
-from berthwise.agents.market import Market, Step
+from berthwise.agents.ledger import Step
+from berthwise.agents.market import Market
 from berthwise.agents.mechanisms.base import FIRM, GLANCE, Mechanism, disjoint, proposal_of
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from berthwise.agents.deals import Deal, worth
-from berthwise.agents.market import Market, Proposal, Step
+from berthwise.agents.ledger import Step
+from berthwise.agents.market import Market, Proposal
 from berthwise.protocol.messages import Change, Quote
 
 #: Efforts: for a first look at a proposal, for choosing a bundle, and for the price at which a deal is struck.

@@ -1,7 +1,8 @@
 """Contract net: announce, bid, award, and again."""
 
 from berthwise.agents.deals import worth
-from berthwise.agents.market import Market, Proposal, Step
+from berthwise.agents.ledger import Step
+from berthwise.agents.market import Market, Proposal
 from berthwise.agents.mechanisms.base import (
     CHOICE,
     GLANCE,

@@ -1,7 +1,8 @@
 """A fixed tariff per TEU and a cap on guests, after Lyu et al. (2022)."""
 
 from berthwise.agents.deals import Deal
-from berthwise.agents.market import Market, Proposal, Step
+from berthwise.agents.ledger import Step
+from berthwise.agents.market import Market, Proposal
 from berthwise.agents.mechanisms.base import CHOICE, GLANCE, Mechanism, disjoint, firm_up, proposal_of, surpluses
 
 

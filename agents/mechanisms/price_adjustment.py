@@ -1,6 +1,7 @@
 """Prices move until offers and demand meet."""
 
-from berthwise.agents.market import Market, Proposal, Step
+from berthwise.agents.ledger import Step
+from berthwise.agents.market import Market, Proposal
 from berthwise.agents.mechanisms.base import GLANCE, Mechanism, Survey, disjoint, firm_up, proposal_of, surpluses
 
 #: Price lists in one session, and the effort that a terminal spends on each.

@@ -26,7 +26,15 @@ def count(number: int, noun: str) -> str:
 def guests(case: Case, plan: Plan) -> dict[str, str]:
     """The home terminal of each call that is served elsewhere."""
     homes = {call.id: home(case, call) for call in in_hindsight(case).calls}
-    away = [b.call for b in plan.berthings if b.terminal != homes[b.call]] + [sent.call for sent in plan.outsourced]
+    homes |= {
+        t.call: t.source
+        for deal in reversed(plan.negotiation.deals if plan.negotiation else ())
+        for t in deal.transfers
+        if t.call not in homes
+    }
+    away = [b.call for b in plan.berthings if b.terminal != homes.get(b.call, b.terminal)] + [
+        sent.call for sent in plan.outsourced
+    ]
     return {call: homes[call] for call in away}
 
 
@@ -52,6 +60,8 @@ def headline(case: Case, plan: Plan) -> str:
     if (outcome := plan.negotiation) is None:
         transfers = f", with {count(moved, 'transfer')}" if moved else ""
         return f"{served} planned at a cost of {amount(cost)}{transfers}. {_proof(plan)}"
+    if outcome.absent:
+        return f"{served} served, {moved} after a transfer. {', '.join(outcome.absent)} gave no account."
     if not outcome.deals:
         return f"{served} served at a cost of {amount(cost)}. No vessel was transferred."
     lead = f"{served} served at a cost of {amount(cost)}, with {count(moved, 'vessel')} transferred."

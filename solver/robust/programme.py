@@ -9,6 +9,7 @@ from berthwise.solver.search.jit import allocating, inline, kernel
 from berthwise.solver.search.tables import Array
 
 MOST_STATES = 2_000_000  # in one period
+MOST_READY = 9  # with more calls than this, even the ways to share the cranes are too many
 _ALONE, _WORK, _RELEASE = range(3)
 
 
@@ -114,6 +115,8 @@ def _cheapest(fleet: Fleet, berths: Berths, ceiling: float, pooled: bool, most: 
         born = 0
         for s in range(len(states)):
             listed = list_ready(berths, fleet.hold, states[s], t, ready)
+            if listed > MOST_READY:
+                return -math.inf, -1, effort
             if pooled:
                 ways = _pooled_shares(fleet, berths, states[s], ready, listed)
             else:

@@ -1,0 +1,103 @@
+"""A party's journal, in SQLite. An entry is on disk before anything that follows from it is sent."""
+
+import contextlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from filelock import FileLock, Timeout
+
+from berthwise.protocol.codec import decode
+from berthwise.protocol.messages import Envelope
+from berthwise.solver.errors import BerthwiseError, InputError
+
+FORMAT = 1
+_SCHEMA = f"""
+CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE IF NOT EXISTS entries (number INTEGER PRIMARY KEY, heard BLOB, said BLOB, notes TEXT);
+INSERT OR IGNORE INTO facts VALUES ('format', '{FORMAT}');
+"""
+
+
+class Entry(NamedTuple):
+    heard: bytes  # frames
+    said: bytes
+    notes: dict[str, Any]
+
+
+class Journal:
+    def __init__(self, path: Path | None = None, read_only: bool = False) -> None:
+        """With no path it is temporary."""
+        self.path, self._lock = path, None
+        with self._failing("read" if read_only else "written"):
+            if path and read_only:
+                self._db = sqlite3.connect(f"{path.resolve(strict=True).as_uri()}?mode=ro", uri=True)
+            else:
+                if path:
+                    self._lock = FileLock(f"{path}.lock", thread_local=False)
+                    self._lock.acquire(blocking=False)
+                    os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o600))
+                self._db = sqlite3.connect(path or "", check_same_thread=False)
+                self._db.executescript(f"PRAGMA journal_mode = TRUNCATE; PRAGMA cache_size = -1000; {_SCHEMA}")
+        if (found := self.fact("format")) != FORMAT:
+            raise InputError(f"{path}: has format {found}, and this berthwise reads {FORMAT}. Upgrade berthwise.")
+
+    @contextlib.contextmanager
+    def _failing(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except Timeout:
+            raise InputError(f"{self.path}: is in use. End the other process that has it first.") from None
+        except (sqlite3.Error, OSError) as error:
+            remedy = "Nothing unrecorded was sent. Make room or choose another folder, and start again."
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(
+                f"{self.path}: cannot be {verb}: {reason}. {remedy if verb == 'written' else 'Check the path.'}"
+            ) from None
+
+    def fact(self, name: str) -> Any:
+        with self._failing("read"):
+            row = self._db.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
+        return json.loads(row[0]) if row else None
+
+    def settle(self, name: str, value: Any) -> Any:
+        """Record a fact unless the journal has it already. Returns the one that stands."""
+        with self._failing("written"), self._db:
+            self._db.execute("INSERT OR IGNORE INTO facts VALUES (?, ?)", (name, json.dumps(value)))
+        return self.fact(name)
+
+    def belongs_to(self, file: dict[str, Any]) -> None:
+        if self.settle("file", file) != json.loads(json.dumps(file)):
+            raise InputError(
+                f"{self.path}: was begun with another file. Restore that, or give a new journal to start afresh."
+            )
+
+    def write(self, entry: Entry) -> None:
+        with self._failing("written"), self._db:
+            self._db.execute("INSERT INTO entries VALUES (NULL, ?, ?, ?)", (*entry[:2], json.dumps(entry.notes)))
+
+    def entries(self) -> Iterator[Entry]:
+        with self._failing("read"):
+            for heard, said, notes in self._db.execute("SELECT heard, said, notes FROM entries ORDER BY number"):
+                yield Entry(heard, said, json.loads(notes))
+
+    def envelopes(self) -> Iterator[Envelope]:
+        return (envelope for entry in self.entries() for frame in entry[:2] for envelope in decode(frame, float("inf")))
+
+    def as_bytes(self) -> bytes:
+        return self._db.serialize()
+
+    def diverged(self) -> BerthwiseError:
+        return BerthwiseError(
+            f"{self.path}: its decisions do not come out the same again. "
+            "Restart with the versions of berthwise, its libraries and any own classes that began it."
+        )
+
+    def close(self) -> None:
+        self._db.close()
+        if self._lock:
+            self._lock.release()
+            Path(self._lock.lock_file).unlink(missing_ok=True)

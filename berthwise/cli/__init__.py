@@ -1,0 +1,35 @@
+"""The command line. Each command imports what it needs, so that `--help` answers at once."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from berthwise import __version__
+from berthwise.cli import cases, deploying, planning
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for commands in (planning, cases, deploying):
+    app.add_typer(commands.app)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"berthwise {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def berthwise(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """Plan berths and cranes, and let a port's terminals negotiate their way out of disruptions."""
+
+
+def main() -> None:
+    # A polite kill unwinds as Ctrl-C does, so that child processes are ended.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    app(prog_name="berthwise")

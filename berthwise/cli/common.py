@@ -1,0 +1,94 @@
+"""What the commands share: options, errors, progress and output."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from typer import Argument, Option
+
+from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
+
+if TYPE_CHECKING:
+    from berthwise import Case, Plan
+
+CaseFile = Annotated[Path, Argument(metavar="CASE", help="A case, in TOML or JSON.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
+Seed = Annotated[int, Option(help="Seed of the random choices.")]
+MECHANISMS = "auction (default), contract_net, price_adjustment, bargaining, posted_price, none or FILE.py:CLASS."
+Mechanism = Annotated[str | None, Option(metavar="NAME", help=MECHANISMS)]
+Strategy = Annotated[
+    list[str] | None,
+    Option(metavar="[TERMINAL=]NAME", help="truthful, markup, concession or FILE.py:CLASS. May be repeated."),
+]
+BEHAVIOURS = "deterministic, buffered, reactive, collaborative, recoverable, robust or bay_level"
+Baseline = Annotated[Path | None, Option(metavar="PLAN", help="The plan that shift_end and shift_position count from.")]
+Work = Annotated[
+    int | None, Option(help="A limit in moves of the search. Unlike --seconds, it gives the same result every time.")
+]
+
+
+@contextlib.contextmanager
+def errors(as_json: bool) -> Iterator[None]:
+    try:
+        yield
+    except BerthwiseError as error:
+        print(error, file=sys.stderr)
+        if as_json:
+            calls = {"calls": error.calls} if isinstance(error, NoPlanError) else {}
+            print(json.dumps({"error": str(error), **calls}))
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        raise typer.Exit(130) from None
+
+
+@contextlib.contextmanager
+def spinner() -> Iterator[Callable[[str], None]]:
+    console = Console(stderr=True)
+    columns = (SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("starting")
+        yield lambda text: bar.update(task, description=text)
+
+
+def console() -> Console:
+    return Console(width=None if sys.stdout.isatty() else 120, highlight=False, markup=False, emoji=False)
+
+
+def print_json(document: Any) -> None:
+    from berthwise.files import to_json
+
+    sys.stdout.write(to_json(document))
+
+
+def pairs(items: list[str], option: str) -> Iterator[tuple[str, str]]:
+    for item in items:
+        key, equals, value = item.rpartition("=")
+        if not equals:
+            raise InputError(f"{option}: {item!r} has no '='. Write it as NAME=VALUE.")
+        yield key, value
+
+
+def by_terminal(items: list[str] | None, case: "Case") -> dict[str, str]:
+    items, terminals = items or [], [terminal.id for terminal in case.terminals]
+    named = dict(pairs([item for item in items if "=" in item], ""))
+    return {terminal: item for item in items if "=" not in item for terminal in terminals} | named
+
+
+def report(case: "Case", plan: "Plan", as_json: bool, footer: str = "") -> None:
+    from berthwise.report.console import show
+
+    if as_json:
+        print_json(plan.to_dict())
+        return
+    show(console(), case, plan)
+    if footer:
+        print(footer)

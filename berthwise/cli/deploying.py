@@ -1,0 +1,177 @@
+"""The commands that run each party by itself."""
+
+import contextlib
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from berthwise.cli.common import (
+    BEHAVIOURS,
+    CaseFile,
+    Json,
+    Mechanism,
+    Seed,
+    Strategy,
+    Work,
+    by_terminal,
+    console,
+    errors,
+    pairs,
+    print_json,
+    report,
+)
+from berthwise.solver.errors import InputError
+
+app = typer.Typer()
+
+Hub = Annotated[str | None, Option(metavar="ENDPOINT", help="The hub's address, in place of the file's.")]
+OperatorFile = Annotated[Path, Argument(metavar="FILE", help="The operator's file.")]
+Wait = Annotated[float, Option(help="Seconds to wait for the hub's answer.")]
+
+
+@app.command()
+def split(
+    case: CaseFile,
+    out: Annotated[Path, Option(metavar="DIR", help="An empty folder.")] = Path("berthwise-port"),
+    hub: Annotated[str, Option(metavar="ENDPOINT", help="Where the hub listens.")] = "tcp://127.0.0.1:5577",
+    key: Annotated[
+        list[str] | None, Option(metavar="PARTY=FILE.pub", help="A party's own public key. May be repeated.")
+    ] = None,
+    each: Annotated[
+        bool, Option("--each", help="A file for each single agent, not for each terminal and for the vessels.")
+    ] = False,
+    mechanism: Mechanism = None,
+    strategy: Strategy = None,
+    behaviour: Annotated[list[str] | None, Option(metavar="[TERMINAL=]NAME", help=f"{BEHAVIOURS}.")] = None,
+    work: Work = None,
+    seed: Seed = 0,
+    patience: Annotated[
+        float, Option(min=0.5, max=1e6, help="Seconds for which the hub waits for a silent party.")
+    ] = 60,
+) -> None:
+    """Split a case into a private file and a key for each party."""
+    from berthwise import api, deployment
+    from berthwise.agents.port import Port
+    from berthwise.files import load_case
+
+    with errors(False):
+        loaded = load_case(case)
+        chosen = {"strategy": by_terminal(strategy, loaded), "behaviour": by_terminal(behaviour, loaded)}
+        port = Port(
+            loaded, api.run_settings(loaded, mechanism, seconds=None, work=work, seed=seed, **chosen), each=each
+        )
+        paths = deployment.split(
+            port.file.but(patience=patience), port.parties, out, hub, dict(pairs(key or [], "--key"))
+        )
+    print("Wrote these, and beside each its key, unless its party made its own:", *paths, sep="\n  ")
+
+
+@app.command()
+def keys(name: Annotated[Path, Argument(metavar="NAME", help="Writes NAME.key and NAME.pub.")]) -> None:
+    """Make a key pair. Keep the .key file, and hand over the .pub file."""
+    from berthwise import deployment
+
+    with errors(False):
+        print(deployment.make_keys(name))
+
+
+@app.command()
+def hub(
+    file: Annotated[Path, Argument(metavar="FILE", help="The hub's file.")],
+    live: Annotated[bool, Option("--live", help="Follow the real clock, and take events from the operator.")] = False,
+    speed: Annotated[float, Option(help="On the live clock, the port's hours in each real one.")] = 1.0,
+    mechanism: Mechanism = None,
+    listen: Hub = None,
+    journal: Annotated[Path | None, Option(metavar="FILE", help="By default beside the hub's file.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Start the hub, or carry on from its journal."""
+    from berthwise import deployment
+    from berthwise.protocol.logs import to_stderr
+
+    to_stderr()
+    with errors(as_json):
+        if not 0 < speed < math.inf:
+            raise InputError(f"--speed: {speed} is not a number above 0. Give one, or leave it out.")
+        report(*deployment.run_hub(file, journal, speed if live else None, mechanism, listen), as_json)
+
+
+@app.command()
+def agent(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="One or more parties' files.")],
+    hub: Hub = None,
+    journals: Annotated[Path | None, Option(metavar="DIR", help="By default each is beside its file.")] = None,
+) -> None:
+    """Start terminal, vessel or crane agents, or carry on from their journals."""
+    from berthwise import deployment
+    from berthwise.protocol.logs import to_stderr
+
+    to_stderr()
+    with errors(False):
+        deployment.run_parties(files, journals, hub)
+
+
+@app.command()
+def tell(
+    file: OperatorFile,
+    kind: Annotated[str, Argument(metavar="KIND", help="delay, workload, cancel, breakdown or closure; or finish.")],
+    fields: Annotated[
+        list[str] | None, Argument(metavar="KEY=VALUE...", help="As in a case's events: call=Aster hours=6")
+    ] = None,
+    hub: Hub = None,
+    wait: Wait = 120,
+) -> None:
+    """Send an event to a live port."""
+    from berthwise import deployment
+    from berthwise.solver.case import when
+
+    with errors(False):
+        given: dict[str, Any] = {key: value for key, _, value in (field.partition("=") for field in fields or ())}
+        for key in given.keys() - {"call", "crane", "terminal"}:
+            with contextlib.suppress(ValueError):
+                given[key] = json.loads(given[key])
+        operator = deployment.Operator(file, hub, wait)
+        print(f"The hub has recorded it, as of {when(operator.file.outline(), operator.tell(kind, given))}.")
+
+
+@app.command()
+def status(file: OperatorFile, hub: Hub = None, wait: Wait = 120, as_json: Json = False) -> None:
+    """Ask a live port who is connected, and for its current plan."""
+    from berthwise import deployment
+    from berthwise.protocol import messages as m
+    from berthwise.report.console import show_table
+    from berthwise.report.story import Table
+    from berthwise.solver.case import when
+
+    with errors(as_json):
+        operator = deployment.Operator(file, hub, wait)
+        roll = operator.request(m.HUB, m.Roll())
+        assert isinstance(roll.body, m.Present)
+        overview = operator.request(m.HUB, m.ShowPlan()) if roll.body.live else roll
+        roll = operator.request(m.HUB, m.Roll())  # the plan may have taken a while
+        assert isinstance(roll.body, m.Present)
+    stays, connected = getattr(overview.body, "stays", ()), sorted(set(roll.body.parties) - {m.OPERATOR})
+    if as_json:
+        print_json({"time": overview.time, "connected": connected, "berthings": [stay.model_dump() for stay in stays]})
+        return
+    port = operator.file.outline()
+    rows = [(s.call, s.terminal, when(port, s.start), when(port, s.end), f"{s.position:g}") for s in stays]
+    show_table(console(), Table("Plan", ("Call", "Terminal", "Start", "End", "At (m)"), list(rows), words=2))
+    print(f"Orders are out until {when(port, overview.time)}. Connected: {', '.join(connected) or 'nobody'}.")
+
+
+@app.command()
+def replay(
+    journal: Annotated[Path, Argument(metavar="JOURNAL", help="The hub's journal, or the folder that holds it.")],
+    case: Annotated[Path | None, Option("--case", metavar="CASE", help="Check and cost the plan against this.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Rebuild a run's outcome from its journal, with no solver."""
+    from berthwise import deployment
+
+    with errors(as_json):
+        report(*deployment.replay(journal, case), as_json)

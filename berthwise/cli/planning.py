@@ -1,0 +1,165 @@
+"""The commands that plan, check, run and sweep."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from berthwise.cli.common import (
+    BEHAVIOURS,
+    Baseline,
+    CaseFile,
+    Json,
+    Mechanism,
+    Seed,
+    Strategy,
+    Work,
+    by_terminal,
+    console,
+    errors,
+    print_json,
+    report,
+    spinner,
+)
+
+app = typer.Typer()
+
+
+@app.command()
+def run(
+    case: Annotated[Path | None, Argument(metavar="[CASE]", help="A case. By default, the bundled one.")] = None,
+    mechanism: Mechanism = None,
+    strategy: Strategy = None,
+    behaviour: Annotated[
+        list[str] | None, Option(metavar="[TERMINAL=]NAME", help=f"{BEHAVIOURS}. May be repeated.")
+    ] = None,
+    seconds: Annotated[float | None, Option(help="A limit on each terminal's solving, for each decision.")] = None,
+    work: Work = None,
+    seed: Seed = 0,
+    inline: Annotated[bool, Option("--inline", help="Keep all agents in one process.")] = False,
+    shares: Annotated[bool, Option("--shares", help="Add Shapley and nucleolus shares, and test the core.")] = False,
+    out: Annotated[Path, Option(metavar="DIR", help="Where the plan, journal and report go.")] = Path("berthwise-out"),
+    as_json: Json = False,
+) -> None:
+    """Start the agents, play the events, negotiate and report."""
+    from berthwise import api
+    from berthwise.files import load_case
+
+    with errors(as_json), spinner() as progress:
+        loaded = load_case(case)
+        found = api.run(
+            loaded,
+            mechanism=mechanism,
+            strategy=by_terminal(strategy, loaded),
+            behaviour=by_terminal(behaviour, loaded),
+            seconds=seconds,
+            work=work,
+            seed=seed,
+            inline=inline,
+            shares=shares,
+            out=out,
+            progress=progress,
+        )
+    report(loaded, found, as_json, f"Wrote the plan, the journal and report.html to {out}")
+
+
+@app.command()
+def plan(
+    case: CaseFile,
+    method: Annotated[str, Option(metavar="NAME", help="default, exact, search, fcfs, iga or swo.")] = "default",
+    behaviour: Annotated[str | None, Option(metavar="NAME", help=f"{BEHAVIOURS}.")] = None,
+    seconds: Annotated[float | None, Option(help="A limit on solving. 10 unless --work is given.")] = None,
+    work: Work = None,
+    seed: Seed = 0,
+    no_transfers: Annotated[bool, Option("--no-transfers", help="Serve every call at its own terminal.")] = False,
+    baseline: Baseline = None,
+    now: Annotated[
+        str | None, Option(metavar="TIME", help="Repair the baseline from this hour or timestamp on.")
+    ] = None,
+    service_level: Annotated[
+        float | None, Option(help="For recoverable: take the cheapest plan with at least this.")
+    ] = None,
+    robustness: Annotated[bool, Option("--robustness", help="Also measure how much it changes under delays.")] = False,
+    warm_start: Annotated[
+        Path | None, Option(metavar="PLAN", help="Start from what is still valid of this plan.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Also write the plan and a report there.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Plan as one planner who sees everything. Ctrl-C gives the best plan so far."""
+    from berthwise import api
+    from berthwise.files import load_case
+
+    with errors(as_json), spinner() as progress:
+        loaded = load_case(case)
+        if service_level is not None:
+            wanted = loaded.recoverable.to_dict() | {"service_level": service_level}
+            loaded = load_case(dict(loaded) | {"recoverable": wanted})
+        found = api.plan(
+            loaded,
+            method=method,
+            behaviour=behaviour,
+            seconds=seconds,
+            work=work,
+            seed=seed,
+            transfers=not no_transfers,
+            baseline=baseline,
+            now=now,
+            warm_start=warm_start,
+            robustness=robustness,
+            out=out,
+            progress=progress,
+        )
+    report(loaded, found, as_json, f"Wrote the plan and report.html to {out}" if out else "")
+
+
+@app.command()
+def check(
+    case: CaseFile,
+    plan: Annotated[Path, Argument(metavar="PLAN", help="A plan, in JSON.")],
+    baseline: Baseline = None,
+    as_json: Json = False,
+) -> None:
+    """Print every rule that a plan breaks, or its cost."""
+    from berthwise import api
+    from berthwise.report.story import amount, count
+
+    with errors(as_json):
+        verdict = api.check(case, plan, baseline=baseline)
+    if as_json:
+        broken = [vars(violation) for violation in verdict.violations]
+        print_json({"valid": verdict.valid, "cost": verdict.cost, "terms": verdict.terms, "violations": broken})
+    elif verdict.valid:
+        print(f"The plan is valid. It costs {amount(verdict.cost)}.")
+        for term, cost in verdict.terms.items():
+            print(f"  {term}: {amount(cost)}")
+    else:
+        print(f"The plan is not valid: {count(len(verdict.violations), 'violation')}.", *verdict.violations, sep="\n  ")
+    raise typer.Exit(0 if verdict.valid else 1)
+
+
+@app.command()
+def experiment(
+    file: Annotated[Path, Argument(metavar="FILE", help="A sweep in TOML, or the name of a bundled one.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where results go. By default berthwise-out/ and the file's name.")
+    ] = None,
+    workers: Annotated[int | None, Option(help="How many local processes. By default, one for each core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run a sweep of runs, or resume it, and write a table and a report."""
+    from berthwise.experiments import summary, sweep
+    from berthwise.report.console import show_table
+
+    out = out or Path("berthwise-out") / file.stem
+    with errors(as_json), spinner() as progress:
+        results = sweep.sweep(file, out, workers, scheduler, progress)
+    if as_json:
+        print_json({"runs": results.rows})
+    else:
+        for table in summary.overview(results):
+            show_table(console(), table)
+        print(f"{summary.headline(results)} Wrote runs.csv, gains.csv and report.html to {out}")
+    raise typer.Exit(0 if any(not row["error"] for row in results.rows) else 1)

@@ -1,0 +1,237 @@
+"""A port whose parties each start from a file of their own: the files, their keys, and the operator's requests."""
+
+import contextlib
+import os
+import re
+import threading
+import time
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import RootModel
+
+from berthwise.agents import casting
+from berthwise.agents.exchange import Exchange
+from berthwise.agents.journal import Journal
+from berthwise.agents.outcome import History
+from berthwise.agents.parties import Connected, HubFile, Key, OperatorFile, PartyFile
+from berthwise.agents.runtimes import serve_hub, serve_party
+from berthwise.files import PathLike, load_case, prepare_folder, read_document, read_text, to_json, write_text
+from berthwise.protocol import messages as m
+from berthwise.protocol.codec import TYPES, decode, encode
+from berthwise.protocol.logs import log
+from berthwise.protocol.zeromq import HubSocket, PartySocket, key_pair, public_half
+from berthwise.solver.case import Case
+from berthwise.solver.errors import BerthwiseError, InputError
+from berthwise.solver.events import Event
+from berthwise.solver.plan import Plan
+from berthwise.solver.schema import case_start, parse, suggestion
+
+File = TypeVar("File", bound=Connected)
+
+
+def make_keys(path: Path) -> str:
+    """Write PATH.key, which only its owner can read, and PATH.pub. Returns the public key."""
+    secret_file, (public, secret) = Path(f"{path}.key"), key_pair()
+    if secret_file.exists():
+        raise InputError(f"{secret_file}: exists already. Remove it, or choose another name.")
+    write_text(secret_file, secret + "\n", private=True)
+    write_text(Path(f"{path}.pub"), public + "\n")
+    return public
+
+
+def _read_key(path: PathLike) -> str:
+    key = read_text(path).strip()
+    try:
+        public_half(parse(RootModel[Key], key, "").root)
+    except Exception:  # the message must not show a secret
+        raise InputError(f"{path}: does not hold a key. Make one with `berthwise keys`.") from None
+    return key
+
+
+def _secret(path: Path, file: Connected) -> str:
+    if file.key is None or (file.hub_key is None and not isinstance(file, HubFile)):
+        raise InputError(f"{path}: needs `key`, the file with its secret key, and `hub_key`. Add them.")
+    key_file = path.parent / file.key
+    secret = _read_key(key_file)
+    if os.name == "posix" and key_file.stat().st_mode & 0o077:
+        raise InputError(f"{key_file}: other users can read this secret key. Protect it with chmod 600.")
+    return secret
+
+
+def _load(kind: type[File], path: Path) -> File:
+    return parse(kind, read_document(path), str(path))
+
+
+def split(
+    hub: HubFile, parties: Sequence[PartyFile], out: Path, endpoint: str, own_keys: Mapping[str, str]
+) -> list[Path]:
+    """Write every party's file. `own_keys` has the public key files of those that keep their secret to themselves."""
+    public = {key: getattr(hub, key) for key in ("start", "grid", "quays", "homes")}
+    files: list[Connected] = [hub, OperatorFile(name=m.OPERATOR, **public), *parties]
+    if len({file.name for file in files}) < len(files):
+        raise InputError("split: two parties would have the same name. Rename a terminal, a crane or a call.")
+    for name in own_keys.keys() - {file.name for file in files}:
+        raise InputError(f"--key: unknown party {name!r}. {suggestion(name, (file.name for file in files))}")
+    keys = {name: _read_key(path) for name, path in own_keys.items()}
+    if any(prepare_folder(out).iterdir()):
+        raise InputError(f"{out}: is not empty, and may hold keys and journals. Choose another folder for --out.")
+    stems: dict[str, str] = {}
+    for number, file in enumerate(files):
+        stem = re.sub(r"[^\w-]+", "_", file.name)[:60]
+        stems[file.name] = stem = f"{stem}-{number}" if stem.lower() in map(str.lower, stems.values()) else stem
+        keys[file.name] = keys.get(file.name) or make_keys(out / stem)
+    hub_key, paths = keys.pop(m.HUB), [out / f"{stems[file.name]}.json" for file in files]
+    for file, path in zip(files, paths, strict=True):
+        own = (
+            {"keys": keys, "patience": hub.patience, "thinking": hub.thinking} if file is hub else {"hub_key": hub_key}
+        )
+        header = {"format": 1, "name": file.name, "hub": endpoint, "key": f"{stems[file.name]}.key"}
+        write_text(path, to_json(header | file.but(**own).to_dict()), private=True)
+    return paths
+
+
+@contextlib.contextmanager
+def _connecting(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except ConnectionError as error:
+        raise InputError(f"{path}: {error}. Check `hub` there.") from None
+
+
+def run_hub(
+    path: Path, journal_path: Path | None, speed: float | None, mechanism: str | None, listen: str | None
+) -> tuple[Case, Plan]:
+    """On the live clock, `speed` hours pass in the port in each real one."""
+    from berthwise.agents.hub import Hub
+    from berthwise.agents.mechanisms import DEFAULT, mechanism_named
+    from berthwise.agents.programme import Programme
+
+    file = _load(HubFile, path)
+    _check_hub_file(path, file)
+    secret, chosen = (
+        _secret(path, file),
+        mechanism_named(mechanism or file.negotiation.mechanism or DEFAULT, files=bool(mechanism)),
+    )
+    file = file.but(negotiation=file.negotiation.but(mechanism=mechanism.rpartition(".py:")[2])) if mechanism else file
+    with contextlib.closing(Journal(journal_path or path.with_suffix(".sqlite"))) as journal, _connecting(path):
+        if journal.settle("speed", speed) != speed:
+            raise InputError(
+                f"{journal.path}: was begun on another clock. Give the same --live and --speed, or a new journal."
+            )
+        programme, began = Programme(file, chosen, live=speed is not None), journal.settle("began", time.time())
+        hub = Hub(file, programme.ledger, programme.steps(), journal)
+        with contextlib.closing(
+            HubSocket(listen or file.hub, secret, {key: name for name, key in file.keys.items()})
+        ) as socket:
+            log("listening", endpoint=socket.endpoint)
+            exchange = Exchange(hub, file, socket)
+            exchange.live = programme.live
+
+            def watch() -> None:
+                if speed and hub.idle and (time.time() - began) * speed / 3600 >= programme.ledger.now:
+                    hub.tick()
+
+            serve_hub(exchange, watch)
+            exchange.dismiss(3)
+        return file.outline(), History(journal).plan()
+
+
+def _check_hub_file(path: Path, file: HubFile) -> None:
+    agents = {agent for own in file.parties.values() for agent in own}
+    needed = [m.address("terminal", quay.id) for quay in file.quays] + [
+        m.address("vessel", call) for call in file.homes
+    ]
+    for agent in {*needed, *(item.recipient for item in file.script)} - agents:
+        raise InputError(f"{path}: parties: nobody may speak for {agent}. Add it to a party.")
+    if len(set(file.keys.values())) < len(file.keys):
+        raise InputError(f"{path}: keys: two parties have the same key. Give each its own.")
+    for number, item in enumerate(file.script):
+        parse(TYPES.get(item.type, m.Wake), item.body if item.type in TYPES else None, f"{path}: script[{number}]")
+
+
+def run_parties(paths: Sequence[Path], journals: Path | None, hub: str | None) -> None:
+    """Until the hub's run ends, or Ctrl-C. Each party has its own connection and journal."""
+    leave, jobs = threading.Event(), []
+    with contextlib.ExitStack() as stack:
+        for path in paths:
+            file = _load(PartyFile, path)
+            if any(terminal.seconds or not terminal.work for terminal in file.terminals):
+                raise InputError(
+                    f"{path}: needs a budget of `work` and no `seconds`, so that a restart decides the same."
+                )
+            secret, folder = _secret(path, file), journals or path.parent
+            journal = stack.enter_context(contextlib.closing(Journal(folder / f"{path.stem}.sqlite")))
+            if journal.fact("finished"):
+                log("finished", party=file.name, reason=f"{journal.path} is of a run that is over")
+            else:
+                jobs.append((file.but(hub=hub or file.hub), secret, journal))
+        with ThreadPoolExecutor(len(paths)) as pool, _connecting(paths[0]):
+            futures = [pool.submit(serve_party, *job, leave) for job in jobs]
+            try:
+                for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+                    future.result()
+            finally:
+                leave.set()
+
+
+class Operator:
+    def __init__(self, path: Path, hub: str | None, seconds: float) -> None:
+        self.path, self.file, self.seconds = path, _load(OperatorFile, path), seconds
+        self.endpoint, self.secret = hub or self.file.hub, _secret(path, self.file)
+
+    def request(self, recipient: str, body: m.Message) -> m.Envelope:
+        """The hub's answer. It takes a repeated request once."""
+        conversation, deadline = f"operator-{uuid.uuid4().hex[:12]}", time.monotonic() + self.seconds
+        frame = encode(
+            [m.Envelope(sender=m.OPERATOR, seq=0, recipient=recipient, conversation=conversation, body=body)]
+        )
+        with (
+            _connecting(self.path),
+            contextlib.closing(PartySocket(self.endpoint, self.secret, self.file.hub_key or "")) as socket,
+        ):
+            while (began := time.monotonic()) < deadline:
+                socket.send(m.HUB, frame)
+                while time.monotonic() < began + 1:
+                    for answer in decode(received[1]) if (received := socket.receive(0.1)) else ():
+                        if answer.conversation == conversation:
+                            return answer
+        raise BerthwiseError(
+            f"The hub at {self.endpoint} has not answered in {self.seconds:g} s. It may be down, not live, "
+            "or still negotiating, in which case it will yet act on this. See its log before you repeat an event."
+        )
+
+    def tell(self, kind: str, fields: Mapping[str, Any]) -> float:
+        """Send in an event. Returns the hour from which it counts."""
+        if kind == "finish":
+            return self.request(m.HUB, m.Finish()).time
+        if kind not in (kinds := ("delay", "workload", "cancel", "breakdown", "closure", "finish")):
+            raise InputError(f"tell: unknown kind {kind!r}. {suggestion(kind, kinds)}")
+        token, quays = case_start.set(self.file.start), {quay.id: quay for quay in self.file.quays}
+        try:
+            event = parse(RootModel[Event], {"kind": kind, "known": 0, **fields}, "tell").root
+        finally:
+            case_start.reset(token)
+        terminal = vars(event).get("terminal")
+        cranes = [crane.id for quay in quays.values() if terminal in (None, quay.id) for crane in quay.cranes]
+        for key, known in (("call", list(self.file.homes)), ("terminal", list(quays)), ("crane", cranes)):
+            if (name := vars(event).get(key)) is not None and name not in known:
+                raise InputError(f"tell: unknown {key} {name!r}. {suggestion(name, known)}")
+        if terminal is None and (
+            len(quays) > 1 if kind == "closure" else cranes.count(vars(event).get("crane", "")) > 1
+        ):
+            raise InputError("tell: that could be at several terminals. Add terminal=NAME.")
+        return self.request(*casting.told(self.file.outline(), event)).time
+
+
+def replay(path: Path, case_path: Path | None) -> tuple[Case, Plan]:
+    """From the hub's journal, or its folder. The journal of `run` holds its case too."""
+    with contextlib.closing(Journal(path / "hub.sqlite" if path.is_dir() else path, read_only=True)) as journal:
+        history, stored = History(journal), case_path or journal.fact("case")
+    case = load_case(stored) if stored else None
+    if case_path and not history.finished:
+        raise InputError(f"{path}: the run is not over, so its plan cannot be checked. Leave out --case.")
+    return case or history.file.outline(), history.plan(case if history.finished else None)
