@@ -101,6 +101,7 @@ def hub_file(case: Case, files: list[PartyFile], mechanism: str, seed: int) -> H
     return HubFile(
         name=m.HUB,
         start=case.start,
+        timezone=case.timezone,
         grid=case.grid,
         quays=tuple(map(_in_plain_sight, case.terminals)),
         homes={call.id: home(case, call) for call in _every_call(case)},

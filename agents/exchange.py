@@ -50,7 +50,8 @@ class Exchange:
         if received := self.transport.receive(seconds):
             self._take(*received)
         hub, beat = self.hub, self.hub.ledger.beat
-        self._send(hub.proceed())
+        if not (hub.lingering and self.clock() - self._began < self.file.patience):
+            self._send(hub.proceed())
         if hub.ledger.beat != self._beat:
             self._began, self._beat = self.clock(), hub.ledger.beat
         return received is not None or hub.ledger.beat != beat
@@ -92,7 +93,7 @@ class Exchange:
             case m.Hello() if hub.finished:
                 self._tell(party, m.Stop())
             case m.Hello():
-                if now >= self._barred[party]:
+                if now >= self._barred[party] or hub.lingering:
                     hub.welcome(party)
                 self._send([] if party in hub.absent else hub.outstanding(party))
             case m.Roll() if party == m.OPERATOR:

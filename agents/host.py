@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 from berthwise.agents.journal import Entry, Journal
 from berthwise.agents.parties import PartyFile
@@ -33,6 +34,9 @@ class Host:
                 )
                 if encode(answers) != entry.said:
                     raise journal.diverged()
+
+    def first_plans(self) -> list[dict[str, Any]]:
+        return [plan.to_dict() for agent in self.agents.values() if (plan := getattr(agent, "first_plan", None))]
 
     def handle(self, frame: Frame) -> Iterator[bytes]:
         heard, said, answers = [], [], []

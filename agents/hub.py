@@ -151,6 +151,11 @@ class Hub:
         if party in self.absent:
             self._returning.add(party)
 
+    @property
+    def lingering(self) -> bool:
+        """Whether a party that came back now would be just in time to finish the run."""
+        return self.ledger.last_call and bool(self.absent - self._returning)
+
     def proceed(self) -> Mail:
         """Begin the next beat, if this one is over."""
         waiting = self.idle and not (self._outside or self._returning)
@@ -208,6 +213,7 @@ class Hub:
     def _catch_up(self) -> bool:
         """The port is quiet. Give the parties that are back the next of what they have missed, if there is any."""
         self.absent -= self._returning
+        self.ledger.returns += len(self._returning)
         self._returning, self._chatter = set(), 0
         behind = [batches for party, batches in sorted(self._held.items()) if batches and party not in self.absent]
         self._deliver([envelope for batches in behind for envelope in batches.popleft()])

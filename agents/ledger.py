@@ -46,6 +46,8 @@ class Ledger:
     outsourced: Counter[str] = field(default_factory=Counter)
     unrecorded: list[dict[str, Any]] = field(default_factory=list)  # deals, on their way to the journal
     absent: Collection[str] = ()  # parties
+    returns: int = 0  # how often a party has come back
+    last_call: bool = False  # the run is about to end without the absent
     now: float = 0.0
     beat: int = 0
     rounds: int = 0

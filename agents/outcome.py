@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from berthwise.agents.deals import missed
 from berthwise.agents.journal import Journal
@@ -90,12 +91,8 @@ class History:
         """With the case, it is checked and its costs are worked out. Without, they are the terminals' own word."""
         parts, partners = list(map(self._at, self.file.quays)), {partner.id for partner in self.file.partners}
         moves = [p.Transfer(**move) for deal in self.deals for move in deal["transfers"]]
-        plan = p.Plan(
-            berthings=tuple(
-                sorted((b for part in parts for b in part.berthings), key=lambda b: (b.start, b.terminal, b.position))
-            ),
+        plan = p.merged(parts).but(
             maintenance=tuple(self.services),
-            paths=tuple(path for part in parts for path in part.paths),
             outsourced=tuple(
                 p.Outsourced(call=move.call, partner=move.target) for move in moves if move.target in partners
             ),
@@ -144,19 +141,20 @@ class History:
                 c: p.VesselAccount(reimbursed=reimbursed.get(c, 0.0), paid=paid("vessel", c))
                 for c in dict.fromkeys([*moved, *reimbursed])
             },
-            deals=tuple(deal for deal in self.settlements() if deal.transfers or deal.payments),
+            deals=tuple(deal for deal in map(settlement, self.deals) if deal.transfers or deal.payments),
             mechanism=self.file.negotiation.mechanism,
             rounds=self.rounds,
             messages=self.messages,
             absent=absent,
         )
 
-    def settlements(self) -> Iterator[p.Settlement]:
-        for deal in self.deals:
-            payments = tuple(_who_pays_whom(deal["receipts"]))
-            yield p.Settlement(
-                time=deal["time"], transfers=deal["transfers"], payments=payments, gain=deal["gain"], asks=deal["asks"]
-            )
+
+def settlement(deal: Mapping[str, Any]) -> p.Settlement:
+    """From a deal as the journal has it."""
+    payments = tuple(_who_pays_whom(deal["receipts"]))
+    return p.Settlement(
+        time=deal["time"], transfers=deal["transfers"], payments=payments, gain=deal["gain"], asks=deal["asks"]
+    )
 
 
 def _who_pays_whom(receipts: Mapping[str, float]) -> Iterator[p.Payment]:

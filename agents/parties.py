@@ -16,7 +16,7 @@ from berthwise.solver.budget import Budget
 from berthwise.solver.case import Case
 from berthwise.solver.parts import Call, Connection, Costs, Crane, Grid, Negotiation, Partner, Terminal
 from berthwise.solver.planning import Planning
-from berthwise.solver.schema import Amount, Count, Name, Positive, Record
+from berthwise.solver.schema import Amount, Count, Name, Positive, Record, Zone
 
 Key = Annotated[str, Field(pattern=r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}$")]
 
@@ -116,12 +116,15 @@ class OperatorFile(Connected):
     """With what anyone can see of the port: its quays, their cranes' names, and who calls where."""
 
     start: datetime | None = None
+    timezone: Zone | None = None
     grid: Grid = Grid()
     quays: tuple[Terminal, ...]
     homes: dict[Name, Name]
 
     def outline(self) -> Case:
-        return Case.model_construct(name=None, start=self.start, grid=self.grid, terminals=self.quays, calls=())
+        return Case.model_construct(
+            name=None, start=self.start, timezone=self.timezone, grid=self.grid, terminals=self.quays, calls=()
+        )
 
 
 class Item(Record):

@@ -15,7 +15,7 @@ from berthwise.solver.behaviours import behaviour_named
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.case import Case, home, in_hindsight, noticed, when
 from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
-from berthwise.solver.plan import Plan
+from berthwise.solver.plan import Plan, merged
 from berthwise.solver.schema import suggestion
 from berthwise.solver.solve import Request, solve
 
@@ -36,6 +36,7 @@ class Port:
         self, case: Case, settings: Settings, progress: Callable[[str], None] = lambda text: None, each: bool = False
     ) -> None:
         self.case, self.progress = case, progress
+        self.first_plans: Plan | None = None  # after a run
         name, self.mechanism = _mechanism(case, settings.mechanism)
         self.behaviours = _by_terminal(case, "behaviour", settings.behaviours or {}, "deterministic")
         for terminal in case.terminals:
@@ -57,7 +58,12 @@ class Port:
         journal.settle("case", self.case.to_dict())
         hub, _ = self.open(journal)
         try:
-            Inline(hub, self.file, self.parties).settle() if inline else run_processes(hub, self.file, self.parties)
+            if inline:
+                (here := Inline(hub, self.file, self.parties)).settle()
+                first_plans = [plan for host in here.hosts for plan in host.first_plans()]
+            else:
+                first_plans = run_processes(hub, self.file, self.parties)
+            self.first_plans = merged(map(Plan.model_validate, first_plans))
         except NoPlanError as error:
             self._name_the_conflict(now := hub.ledger.now)
             raise NoPlanError(

@@ -18,6 +18,8 @@ from berthwise.solver.errors import NoPlanError
 
 #: On the simulated clock, it moves by at most this many hours at a time, and orders go out for as long.
 SHIFT = 8.0
+#: How often the end of a run is put off for parties that are away.
+LAST_CALLS = 3
 
 
 @dataclass
@@ -36,24 +38,36 @@ class Programme:
         self.ledger = Ledger(tuple(t.id for t in file.quays), partners, file.negotiation, file.homes, dict(file.homes))
         self.script = deque(sorted(file.script, key=lambda item: item.time))
         self.busy = True
+        self._last_calls: set[int] = set()
 
     def steps(self) -> Step[None]:
         ledger, period, troubled = self.ledger, self.file.grid.hours, False
-        while self.script or self.busy or self.live:
+        while self.script or self.busy or self.live or self._last_call():
             if (news := list(self._due())) or troubled:
                 yield from self._recover(news)
             if self.live:
                 yield from self._attend()
-            until = round(
-                (round(ledger.now / period) + (1 if self.live else max(1, math.floor(SHIFT / period)))) * period, 9
-            )
+            # Cranes that work bay by bay can fall behind in any period, and the port should hear of it at once.
+            periods = 1 if self.live or self.file.by_bay else max(1, math.floor(SHIFT / period))
+            until = round((round(ledger.now / period) + periods) * period, 9)
             if self.script:
                 until = min(until, self.script[0].time) if self.busy or self.live else self.script[0].time
+            returns = ledger.returns
             statuses = yield from ask(dict.fromkeys(ledger.terminals, m.Advance(until=until)), m.Status)
             self._heed_unserved(statuses)
-            ledger.now, self.busy = until, any(status.busy for status in statuses.values())
+            ledger.now, ledger.last_call = until, False
+            self.busy = any(status.busy for status in statuses.values()) or ledger.returns > returns
             troubled = any(status.troubled for status in statuses.values())
         yield from ask(dict.fromkeys(ledger.terminals, m.Close()), m.Statement)
+
+    def _last_call(self) -> bool:
+        """A simulated week can pass while a party restarts, so the hub waits once more before it ends without it."""
+        ledger, made = self.ledger, self._last_calls
+        ledger.last_call = bool(ledger.absent) and ledger.returns not in made and len(made) < LAST_CALLS
+        if ledger.last_call:
+            made.add(ledger.returns)
+            log("last call", logging.WARNING, parties=sorted(ledger.absent))
+        return ledger.last_call
 
     def _due(self) -> Iterator[Letter]:
         while self.script and self.script[0].time <= self.ledger.now + 1e-9:

@@ -9,6 +9,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from queue import Queue
+from typing import Any
 
 from berthwise.agents.exchange import Exchange
 from berthwise.agents.host import Host, notice
@@ -57,14 +58,15 @@ def serve_hub(exchange: Exchange, watch: Callable[[], None] = lambda: None) -> N
             watch()
 
 
-def serve_party(file: PartyFile, secret: str, journal: Journal | None, leave: threading.Event) -> None:
+def serve_party(file: PartyFile, secret: str, journal: Journal | None, leave: threading.Event) -> Host | None:
     """Until the hub says Stop, or `leave` is set. Agents think on another thread, so no solve blocks the socket."""
     socket, failures = PartySocket(file.hub, secret, file.hub_key or ""), list[BaseException]()
     inbox: Queue[Frame] = Queue()
+    hosts: list[Host] = []
 
     def think() -> None:
         try:
-            host = Host(file, journal)
+            hosts.append(host := Host(file, journal))
             inbox.get()
             inbox.task_done()
             socket.send(m.HUB, notice(file.name, m.Hello()))
@@ -97,7 +99,7 @@ def serve_party(file: PartyFile, secret: str, journal: Journal | None, leave: th
                 inbox.put(frame)
         if not failures:
             socket.send(m.HUB, notice(file.name, m.Bye()))
-            return
+            return hosts[0] if hosts else None
         known = isinstance(failures[0], BerthwiseError)
         reason = (
             str(failures[0]) if known else f"{file.name} failed:\n{''.join(traceback.format_exception(failures[0]))}"
@@ -106,8 +108,8 @@ def serve_party(file: PartyFile, secret: str, journal: Journal | None, leave: th
         raise failures[0]
 
 
-def run_processes(hub: Hub, file: HubFile, parties: Sequence[PartyFile]) -> None:
-    """The hub stays in this process. All keys are made for this run, and never reach the disk."""
+def run_processes(hub: Hub, file: HubFile, parties: Sequence[PartyFile]) -> list[dict[str, Any]]:
+    """The hub stays in this process. The keys are thrown away. Returns the first plans, which bypass the hub."""
     (public, secret), keys = key_pair(), {party.name: key_pair() for party in parties}
     socket = HubSocket("tcp://127.0.0.1:*", secret, {own: name for name, (own, _) in keys.items()})
     briefs = [
@@ -118,7 +120,7 @@ def run_processes(hub: Hub, file: HubFile, parties: Sequence[PartyFile]) -> None
 
         def watch() -> None:
             for party, worker in zip(parties, workers, strict=True):
-                if worker.poll() is not None:
+                if worker.poll() is not None and not hub.finished:
                     while exchange.pump(0.2):  # it may have said why
                         pass
                     raise ConnectionError(
@@ -127,6 +129,8 @@ def run_processes(hub: Hub, file: HubFile, parties: Sequence[PartyFile]) -> None
 
         exchange = Exchange(hub, file.but(patience=1e9, thinking=1e9), socket, trusting=True)
         serve_hub(exchange, watch)
+        exchange.dismiss(10)
+        return [plan for worker in workers if worker.stdout for plan in json.loads(worker.stdout.readline() or "[]")]
 
 
 @contextlib.contextmanager
@@ -139,7 +143,9 @@ def _workers(briefs: Sequence[object]) -> Iterator[list["subprocess.Popen[bytes]
     workers: list[subprocess.Popen[bytes]] = []
     try:
         for _ in briefs:
-            workers.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=2, start_new_session=True))
+            workers.append(
+                subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+            )
         for brief, worker in zip(briefs, workers, strict=True):
             assert worker.stdin
             worker.stdin.write(json.dumps(brief).encode() + b"\n")
@@ -151,4 +157,5 @@ def _workers(briefs: Sequence[object]) -> Iterator[list["subprocess.Popen[bytes]
         for worker in workers:
             worker.wait()
             with contextlib.suppress(OSError):
+                worker.stdout.close()  # type: ignore[union-attr]
                 worker.stdin.close()  # type: ignore[union-attr]

@@ -21,6 +21,7 @@ from berthwise.solver.case import Case
 from berthwise.solver.changes import upheaval
 from berthwise.solver.costs import costed
 from berthwise.solver.parts import Call, Closure, Connection, Costs, Crane, Maintenance, Outage, Terminal
+from berthwise.solver.plan import Plan
 from berthwise.solver.problem import Elsewhere
 from berthwise.solver.validation import too_large
 
@@ -49,6 +50,8 @@ class TerminalAgent(Agent):
         self._deals = Participant(self._acceptable, self._carry_out)
         self._sailed: set[str] = set()
         self._ties: tuple[m.Tie, ...] = ()
+        #: What it planned by itself at the start. It is for its owner's report, and goes into no message.
+        self.first_plan: Plan | None = None
         self._asked: set[str] = set()
         self._elsewhere: Elsewhere = {}
         self._shows_plan, self._ordered_until = shows_plan, 0.0
@@ -176,6 +179,7 @@ class TerminalAgent(Agent):
                 meter = Meter(share * (1.0 if book.stale else 0.0 if book.draft.proved else owed))
             if meter.used < 1 or book.stale:
                 book.replan(self.setting, self.now, others, meter, self.seed + round(self.now * 1000))
+        self.first_plan = self.first_plan or self.book.draft.plan
         # The last meter is that of the book alone.
         earned = max(meter.work, self._nominal_work()) if self.alone.draft.proved else meter.work
         self._credit = min(self._credit + earned, max(earned, self._credit, self._nominal_work()))

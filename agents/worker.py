@@ -20,10 +20,13 @@ def _die_with_parent() -> None:
 def main() -> None:
     if (line := sys.stdin.buffer.readline()).endswith(b"\n"):
         threading.Thread(target=_die_with_parent, daemon=True).start()
+        pipe = os.fdopen(os.dup(1), "w")
+        os.dup2(2, 1)  # what a user's strategy prints must not end up in the pipe
         brief = json.loads(line)
         file = PartyFile.model_validate(brief["file"])
         try:
-            serve_party(file, brief["secret"], None, threading.Event())
+            host = serve_party(file, brief["secret"], None, threading.Event())
+            print(json.dumps(host.first_plans() if host else []), file=pipe, flush=True)
         finally:
             os._exit(0)  # the hub has been told of any failure, and the other threads are blocked in reads
 

@@ -54,7 +54,7 @@ class Storm:
                 inbox.pop()
         self.hosts.pop(name, None)
         self.exchange = None if name == m.HUB else self.exchange
-        # A terminal may stay away for longer than the hub waits, but must be back before the end.
+        # Early on, a terminal may stay away for longer than the hub waits.
         away = (
             name.startswith("terminal")
             and self.exchange

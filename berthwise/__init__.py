@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from berthwise.agents.mechanisms import Mechanism
     from berthwise.agents.strategies import Strategy
-    from berthwise.api import check, plan, price, run
+    from berthwise.api import check, plan, price, run, save_plan
     from berthwise.experiments.sweep import experiment
     from berthwise.files import load_case, load_plan
     from berthwise.generators import generate
+    from berthwise.schedules.importing import import_schedule
     from berthwise.solver.case import Case
     from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
     from berthwise.solver.plan import Plan
+    from berthwise.view.model import PortModel
 
 __version__ = "0.1.0"
 
@@ -26,28 +28,33 @@ __all__ = [
     "Mechanism",
     "NoPlanError",
     "Plan",
+    "PortModel",
     "Strategy",
     "check",
     "experiment",
     "generate",
+    "import_schedule",
     "load_case",
     "load_plan",
     "plan",
     "price",
     "run",
+    "save_plan",
 ]
 
 # Names are imported on first use, so that `berthwise --help` does not wait for the solvers.
 _HOMES = {
     "agents.mechanisms": ["Mechanism"],
     "agents.strategies": ["Strategy"],
-    "api": ["check", "plan", "price", "run"],
+    "api": ["check", "plan", "price", "run", "save_plan"],
     "experiments.sweep": ["experiment"],
     "files": ["load_case", "load_plan"],
     "generators": ["generate"],
+    "schedules.importing": ["import_schedule"],
     "solver.case": ["Case"],
     "solver.errors": ["BerthwiseError", "InputError", "NoPlanError"],
     "solver.plan": ["Plan"],
+    "view.model": ["PortModel"],
 }
 
 

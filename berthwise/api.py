@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from berthwise.files import CaseSource, PathLike, PlanSource, load_case, load_plan, prepare_folder, to_json, write_text
@@ -73,8 +74,8 @@ def plan(
     """
     case, budget = load_case(case), _budget(seconds, work, Budget(PLAN_SECONDS))
     _check_seed(seed)
-    final, before = in_hindsight(case), None if baseline is None else load_plan(baseline)
-    start = before if warm_start is None else load_plan(warm_start)
+    final, before = in_hindsight(case), None if baseline is None else load_plan(baseline, case)
+    start = before if warm_start is None else load_plan(warm_start, case)
     situation = Situation(plan=start if start and method != "fcfs" else Plan(berthings=()), baseline=before)
     if now is not None:
         if before is None or warm_start is not None:
@@ -99,7 +100,7 @@ def plan(
         progress("repairing the plan in each scenario")
         found = found.but(robustness=stress.robustness(final, found, seed))
     if folder:
-        _save(folder, case, found)
+        _save(folder, case, found, before)
     return found
 
 
@@ -118,8 +119,8 @@ class Verdict:
 
 def check(case: CaseSource, plan: PlanSource, *, baseline: PlanSource | None = None) -> Verdict:
     """Every rule that a plan breaks, or else its cost. What the plan says of its own cost is ignored."""
-    case, plan = load_case(case), load_plan(plan)
-    before = None if baseline is None else load_plan(baseline)
+    plan = load_plan(plan, case := load_case(case))
+    before = None if baseline is None else load_plan(baseline, case)
     if broken := audit(case, plan):
         return Verdict(tuple(broken))
     priced = costed(as_carried_out(case, plan) if plan.carried_out else case, plan, before)
@@ -148,7 +149,8 @@ def price(
     from berthwise.solver.solve import Draft
 
     warm_up()
-    meter, case, plan = Meter(_budget(seconds, work, Budget(0.045))), load_case(case), load_plan(plan)
+    meter, case = Meter(_budget(seconds, work, Budget(0.045))), load_case(case)
+    plan = load_plan(plan, case)
     _check_seed(seed)
     if not (verdict := check(case, plan.but(carried_out=False))).valid:
         raise InputError(f"plan: breaks {verdict.violations[0]}. Price a call against a valid plan.")
@@ -206,7 +208,7 @@ def run(
         division = fair_shares(case, found.negotiation, settings.budget, seed, progress)
         found = found.but(negotiation=found.negotiation.but(shares=division))
     if folder:
-        _save(folder, case, found)
+        _save(folder, case, found, port.first_plans)
     return found
 
 
@@ -230,8 +232,34 @@ def run_settings(
     return Settings(budget, seed, mechanism() if isinstance(mechanism, type) else mechanism, behaviours, strategies)
 
 
-def _save(folder: PathLike, case: Case, found: Plan) -> None:
-    from berthwise.report.page import plan_page
+def save_plan(case: CaseSource, plan: PlanSource, path: PathLike, *, port_call: bool = False) -> None:
+    """Write a valid plan as .json, .csv, .xlsx or an .html report; or its berth times as DCSA Port Call events."""
+    plan, path = load_plan(plan, case := load_case(case)), Path(path)
+    if not (verdict := check(case, plan)).valid:
+        raise InputError(f"plan: breaks {verdict.violations[0]}. Only a valid plan is saved.")
+    if port_call:
+        from berthwise.schedules.dcsa import port_call_events
 
-    write_text(prepare_folder(folder) / "plan.json", to_json(found.to_dict()))
-    write_text(prepare_folder(folder) / "report.html", plan_page(case, found))
+        write_text(path, to_json(port_call_events(case, plan)))
+    else:
+        _write(path, case, plan if plan.cost is not None else plan.but(cost=verdict.cost, terms=verdict.terms), None)
+
+
+def _write(path: Path, case: Case, found: Plan, earlier: Plan | None) -> None:
+    from berthwise.report.page import plan_page
+    from berthwise.schedules.plans import write_csv, write_xlsx
+
+    match path.suffix.lower():
+        case ".json":
+            write_text(path, to_json(found.to_dict()))
+        case ".html":
+            write_text(path, plan_page(case, found, earlier))
+        case ".csv" | ".xlsx" as suffix:
+            (write_csv if suffix == ".csv" else write_xlsx)(path, case, found, None if found.carried_out else earlier)
+        case _:
+            raise InputError(f"{path}: has no known ending. Use .json, .csv, .xlsx or .html.")
+
+
+def _save(folder: Path, case: Case, found: Plan, earlier: Plan | None) -> None:
+    for name in ("plan.json", "plan.csv", "plan.xlsx", "report.html"):
+        _write(folder / name, case, found, earlier)

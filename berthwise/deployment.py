@@ -24,7 +24,7 @@ from berthwise.protocol import messages as m
 from berthwise.protocol.codec import TYPES, decode, encode
 from berthwise.protocol.logs import log
 from berthwise.protocol.zeromq import HubSocket, PartySocket, key_pair, public_half
-from berthwise.solver.case import Case
+from berthwise.solver.case import Case, moment
 from berthwise.solver.errors import BerthwiseError, InputError
 from berthwise.solver.events import Event
 from berthwise.solver.plan import Plan
@@ -70,7 +70,7 @@ def split(
     hub: HubFile, parties: Sequence[PartyFile], out: Path, endpoint: str, own_keys: Mapping[str, str]
 ) -> list[Path]:
     """Write every party's file. `own_keys` has the public key files of those that keep their secret to themselves."""
-    public = {key: getattr(hub, key) for key in ("start", "grid", "quays", "homes")}
+    public = {key: getattr(hub, key) for key in ("start", "timezone", "grid", "quays", "homes")}
     files: list[Connected] = [hub, OperatorFile(name=m.OPERATOR, **public), *parties]
     if len({file.name for file in files}) < len(files):
         raise InputError("split: two parties would have the same name. Rename a terminal, a crane or a call.")
@@ -210,7 +210,7 @@ class Operator:
             return self.request(m.HUB, m.Finish()).time
         if kind not in (kinds := ("delay", "workload", "cancel", "breakdown", "closure", "finish")):
             raise InputError(f"tell: unknown kind {kind!r}. {suggestion(kind, kinds)}")
-        token, quays = case_start.set(self.file.start), {quay.id: quay for quay in self.file.quays}
+        token, quays = case_start.set(moment(self.file.outline(), 0)), {quay.id: quay for quay in self.file.quays}
         try:
             event = parse(RootModel[Event], {"kind": kind, "known": 0, **fields}, "tell").root
         finally:

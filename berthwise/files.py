@@ -1,12 +1,14 @@
 """Reading users' files, and writing ours."""
 
 import codecs
+import contextlib
 import json
 import os
+import re
 import tempfile
 import tomllib
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -30,29 +32,56 @@ _MARKS = (
 )
 
 
-def read_text(path: PathLike) -> str:
-    """UTF-8, or whatever a byte-order mark declares, with any kind of line end."""
+def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
     try:
         with open(path, "rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            data = b"" if (size := os.fstat(file.fileno()).st_size) > limit else file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
-    if len(data) > limits.FILE_BYTES:
-        raise InputError(f"{path}: is larger than the limit of {limits.FILE_BYTES // 10**6} MB. Split it up.")
-    try:
-        text = data.decode(next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8 text. Save the file as UTF-8.") from None
-    if "\0" in text:
-        raise InputError(f"{path}: is not UTF-8 text. Save the file as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    if max(size, len(data)) > limit:
+        raise InputError(f"{path}: is larger than the limit of {limit // 10**6} MB. Split it up.")
+    return data
+
+
+def _encodings(data: bytes) -> Iterator[str]:
+    """Those that the bytes could sensibly be in, the likeliest first."""
+    yield from (name for mark, name in _MARKS if data.startswith(mark))
+    if b"\0" in (head := data[:4000]):
+        yield "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        return
+    yield "utf-8"
+    # Korean is all whole syllables, and a Western language has few accented letters in a row.
+    korean = data.decode("euc-kr", "replace")
+    if re.fullmatch("[\0-\x7f가-힣·※→\uff5e㈜]*", korean) or re.search("[가-힣]{3}", korean):
+        yield "cp949"
+    if not re.search(rb"[\xc0-\xff]{4}", data):
+        yield "cp1252"
+
+
+def decoded(data: bytes, path: PathLike, encoding: str | None = None, option: str | None = None) -> tuple[str, str]:
+    """The text, with plain line ends, and its encoding. `option` is how the user could name that."""
+    for name in [encoding] if encoding else _encodings(data):
+        with contextlib.suppress(UnicodeError, LookupError):
+            if "\0" not in (text := data.decode(name)):
+                return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), name
+    line = data.count(b"\n", 0, found.start() if (found := re.search(rb"[\0\x80-\xff]", data)) else 0) + 1
+    remedy = f"Save the file as UTF-8{f', or name its code page with {option}' if option else ''}."
+    raise InputError(f"{path}: line {line} is not text in {encoding or 'UTF-8, UTF-16, cp1252 or cp949'}. {remedy}")
+
+
+def read_text(path: PathLike) -> str:
+    return decoded(read_bytes(path), path)[0]
+
+
+def as_text(value: Any) -> Any:
+    """For a CSV file: a spreadsheet would take some text for a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
 def read_document(path: PathLike) -> Any:
     """JSON or TOML, by the file's ending or else by its first character."""
     text, suffix = read_text(path), Path(path).suffix.lower()
-    is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
+    is_json = suffix == ".json" or (suffix != ".toml" and bool(re.match(r"\s*(\{|\[\s*[{\]])", text)))
     try:
         return json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(text)
     except ValueError as error:
@@ -74,16 +103,31 @@ def load_case(source: CaseSource | None = None) -> Case:
     """A validated case, from a TOML or JSON file or from a dictionary. By default, the bundled one."""
     if isinstance(source, Case):
         return source
-    if isinstance(source, Mapping):
-        return parse(Case, dict(source), "case")
-    path = BUNDLED / "default.toml" if source is None else source
-    return parse(Case, read_document(path), str(path))
+    path = None if isinstance(source, Mapping) else Path(BUNDLED / "default.toml" if source is None else source)
+    document, name = (dict(source), "case") if isinstance(source, Mapping) else (read_document(path or ""), str(path))
+    if isinstance(document, dict) and isinstance(document.get("calls"), str):
+        from berthwise.schedules.importing import with_schedule
+
+        return with_schedule((path.parent if path else Path()) / document.pop("calls"), document, name, {})
+    if isinstance(document, dict) and "schedule" in document:
+        raise InputError(
+            f'{name}: has a [schedule] table but names no schedule. Add calls = "FILE", or use `berthwise import`.'
+        )
+    return parse(Case, document, name)
 
 
-def load_plan(source: PlanSource) -> Plan:
-    """A plan from a JSON file or a dictionary. Top-level keys that other programs have added are ignored."""
+def load_plan(source: PlanSource, case: CaseSource | None = None) -> Plan:
+    """A plan from JSON or a dictionary, whose unknown top-level keys are ignored; or with its case, from a sheet."""
     if isinstance(source, Plan):
         return source
+    if not isinstance(source, Mapping) and Path(source).suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        from berthwise.schedules.plans import read_plan
+
+        if case is None:
+            raise InputError(
+                f"{source}: a sheet has dates, which only its case can turn into hours. Give the case too."
+            )
+        return read_plan(source, load_case(case))
     document, name = (source, "plan") if isinstance(source, Mapping) else (read_document(source), str(source))
     if isinstance(document, Mapping):
         document = {key: value for key, value in document.items() if key in Plan.model_fields}

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, RootModel, model_validator
@@ -13,7 +13,7 @@ from berthwise.solver.errors import InputError
 from berthwise.solver.events import AddCall, Breakdown, Cancel, Closing, Delay, Event, Workload
 from berthwise.solver.parts import Call, Connection, Costs, Grid, Negotiation, Partner, Terminal
 from berthwise.solver.planning import Planning
-from berthwise.solver.schema import Name, Time, case_start, parse, to_timestamp
+from berthwise.solver.schema import Name, Time, Zone, case_start, in_zone, parse, to_timestamp
 from berthwise.solver.validation import faults
 
 
@@ -23,6 +23,7 @@ class Case(Planning):
     format: Literal[1] = 1
     name: Name | None = None
     start: Annotated[datetime | None, BeforeValidator(to_timestamp)] = None
+    timezone: Zone | None = None
     grid: Grid = Grid()
     costs: Costs = Costs(turnaround=1)
     terminals: Annotated[tuple[Terminal, ...], Field(min_length=1, max_length=limits.TERMINALS)]
@@ -36,7 +37,7 @@ class Case(Planning):
     @classmethod
     def _validate(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
         try:
-            start = to_timestamp(data.get("start")) if isinstance(data, dict) else None
+            start = in_zone(to_timestamp(data.get("start")), data.get("timezone")) if isinstance(data, dict) else None
         except ValueError as error:
             raise ValueError(f"start: {error}") from None
         token = case_start.set(start)
@@ -104,7 +105,7 @@ def hours_from(case: Case, time: object, place: str) -> float:
     """A time that a user gave as an argument: hours, or a timestamp."""
     with contextlib.suppress(ValueError):
         time = float(time) if isinstance(time, str) else time
-    token = case_start.set(case.start)
+    token = case_start.set(moment(case, 0))
     try:
         hours = parse(RootModel[Time], time, place).root
     finally:
@@ -114,8 +115,16 @@ def hours_from(case: Case, time: object, place: str) -> float:
     return hours
 
 
+def moment(case: Case, hours: float) -> datetime | None:
+    """Hours count real time, so with a `timezone` they carry across a change of daylight saving time."""
+    if (start := in_zone(case.start, case.timezone)) is None:
+        return None
+    later = timedelta(seconds=round(hours * 3600))
+    return (start.astimezone(UTC) + later).astimezone(start.tzinfo) if start.tzinfo else start + later
+
+
 def when(case: Case, hours: float) -> str:
     """A time as the case's author would write it."""
     if case.start is None:
         return f"hour {hours:g}"
-    return f"{case.start + timedelta(seconds=round(hours * 3600)):%a %d %b %H:%M}"
+    return f"{moment(case, hours):%a %d %b %H:%M}"

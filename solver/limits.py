@@ -1,6 +1,8 @@
 """The largest inputs that berthwise accepts. docs/formats.md lists them for users."""
 
 FILE_BYTES = 20_000_000
+SCHEDULE_BYTES = 100_000_000
+SCHEDULE_ROWS = 200_000
 CALLS = 5_000
 TERMINALS = 50
 CRANES = 100  # at one terminal

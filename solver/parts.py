@@ -163,6 +163,10 @@ class Call(Record):
     refuses: tuple[Name, ...] = ()
     compensation: Amount = 0
     max_delay: Amount | None = None
+    #: How others know it: the vessel's name, where that is not the id; its IMO number; the carrier's reference.
+    vessel: Name | None = None
+    imo: Name | None = None
+    reference: Name | None = None
     bays: Annotated[tuple[Bay, ...], Field(max_length=limits.BAYS)] = ()
 
     @model_validator(mode="wrap")

@@ -1,5 +1,6 @@
 """The plan: where and when each call berths, and with which cranes."""
 
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from pydantic import Field
@@ -210,3 +211,15 @@ class Plan(Record):
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         return whole_numbers(self.model_dump(mode="json"))  # type: ignore[no-any-return]
+
+
+def merged(plans: Iterable[Plan]) -> Plan:
+    """Several terminals' plans as one, not costed."""
+    parts = list(plans)
+    return Plan.model_construct(
+        berthings=tuple(
+            sorted((b for part in parts for b in part.berthings), key=lambda b: (b.start, b.terminal, b.position))
+        ),
+        maintenance=tuple(service for part in parts for service in part.maintenance),
+        paths=tuple(path for part in parts for path in part.paths),
+    )

@@ -4,8 +4,9 @@ import difflib
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from contextvars import ContextVar
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time
 from typing import Annotated, Any, Self, TypeVar
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -38,6 +39,34 @@ def to_timestamp(value: Any) -> Any:
         raise ValueError(f"{value!r} is not a timestamp. Write it like 2027-03-01T06:00.") from None
 
 
+def _zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"unknown time zone {name!r}. Write it like Europe/Madrid.") from None
+
+
+def in_zone(time: datetime | None, zone: Any) -> datetime | None:
+    """A time with no offset is taken to be the zone's, if that leaves no doubt."""
+    if time is None or not isinstance(zone, str):
+        return time
+    place = ZoneInfo(_zone(zone))
+    if time.tzinfo:
+        return time.astimezone(place)
+    if time.replace(tzinfo=place).utcoffset() != time.replace(tzinfo=place, fold=1).utcoffset():
+        raise ValueError(f"{time} occurs twice or never in {zone}, as the clocks change. Add its offset, as in +01:00.")
+    return time.replace(tzinfo=place)
+
+
+def hours_between(start: datetime, time: datetime) -> float:
+    if time.tzinfo is None:
+        time = in_zone(time, getattr(start.tzinfo, "key", None)) or time
+        time = time if time.tzinfo else time.replace(tzinfo=start.tzinfo)
+    elif start.tzinfo is None:
+        raise ValueError(f"{time} has a UTC offset and the case's `start` has none. Give the case a `timezone`.")
+    return ((time.astimezone(UTC) - start.astimezone(UTC)) if start.tzinfo else time - start).total_seconds() / 3600
+
+
 def _to_hours(value: Any) -> Any:
     if not isinstance(value, str | date):
         return value
@@ -47,14 +76,9 @@ def _to_hours(value: Any) -> Any:
             f"{str(value)!r} is not a number of hours. Write a number without quotes, "
             "or give the case a `start` timestamp to use timestamps."
         )
-    moment = to_timestamp(value)
-    if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=start.tzinfo)
-    elif start.tzinfo is None:
-        raise ValueError(f"{value} has a UTC offset and the case's `start` has none. Give `start` one too.")
-    if moment < start:
+    if (hours := hours_between(start, to_timestamp(value))) < 0:
         raise ValueError(f"{value} is before the case's start, {start}. Move `start` earlier.")
-    return (moment - start).total_seconds() / 3600
+    return hours
 
 
 def _printable(name: str) -> str:
@@ -73,7 +97,8 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Signed = Annotated[Number, Field(ge=-limits.NUMBER, le=limits.NUMBER)]
 Amount = Annotated[Number, Field(ge=0, le=limits.NUMBER)]
 Positive = Annotated[Number, Field(gt=0, le=limits.NUMBER)]
-Time = Annotated[Amount, BeforeValidator(_to_hours)]
+Time = Annotated[Amount, BeforeValidator(_to_hours, json_schema_input_type=float | str)]
+Zone = Annotated[str, AfterValidator(_zone)]
 Count = Annotated[
     int,
     Field(strict=True, ge=0, le=int(limits.NUMBER)),

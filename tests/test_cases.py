@@ -53,7 +53,7 @@ def test_a_fault_is_explained(tmp_path, document, words):
         (b'{"calls": [', "is not valid JSON"),
         (b'{"calls": [], "calls": []}', "appears twice"),
         (b"calls = [\nx", "is not valid TOML"),
-        (b'name = "\xe9"', "line 1 is not UTF-8"),
+        (b'name = "\x81"', "line 1 is not text"),
         (b'{"a":' + b"[" * 100_000, "nested too deeply"),
         (b" " * (limits.FILE_BYTES + 1), "larger than the limit"),
     ],

@@ -1,6 +1,7 @@
 """Each party as a process of its own, from its own file, over CURVE on loopback."""
 
 import json
+import math
 import resource
 import socket
 import subprocess
@@ -12,12 +13,13 @@ import pytest
 import zmq
 
 import berthwise
-from benchmarks.faults import blow
+from benchmarks.faults import Storm, blow
 from berthwise.agents.host import Host
 from berthwise.agents.journal import Journal
 from berthwise.agents.port import Port, Settings
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import MAX_FRAME, decode
+from berthwise.protocol.transport import MemoryNetwork
 from berthwise.solver.budget import Budget
 from tests.build import call, cli, command, storm_port, terminal, write
 from tests.outsider import Outsider
@@ -219,6 +221,18 @@ def test_replay_of_a_run_needs_no_solver(tmp_path):
     )
     assert json.loads(done.stdout) == found.to_dict()
     assert "numba" not in done.stderr and "ortools" not in done.stderr
+
+
+def test_the_end_waits_for_a_terminal_that_is_away(caplog):
+    """It is away until the others are done, and then has all of its work still to do."""
+    storm = Storm(0)
+    storm.network, storm.down_until["terminal-C"] = MemoryNetwork(), math.inf
+    storm._crash = lambda name: None
+    while "last call" not in caplog.text:
+        assert not storm.finished
+        storm.tick()
+    storm.down_until["terminal-C"] = storm.now + storm.file.patience / 2
+    assert storm.blow()["runs"] == 1
 
 
 def test_schedules_of_faults(caplog):

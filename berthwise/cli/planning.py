@@ -117,7 +117,7 @@ def plan(
 @app.command()
 def check(
     case: CaseFile,
-    plan: Annotated[Path, Argument(metavar="PLAN", help="A plan, in JSON.")],
+    plan: Annotated[Path, Argument(metavar="PLAN", help="A plan, in JSON or as a sheet.")],
     baseline: Baseline = None,
     as_json: Json = False,
 ) -> None:
@@ -137,6 +137,19 @@ def check(
     else:
         print(f"The plan is not valid: {count(len(verdict.violations), 'violation')}.", *verdict.violations, sep="\n  ")
     raise typer.Exit(0 if verdict.valid else 1)
+
+
+@app.command()
+def view(
+    case: Annotated[Path | None, Argument(metavar="[CASE]", help="A case. By default, the bundled one.")] = None,
+    port: Annotated[int, Option(help="On 127.0.0.1. With 0, any free one.")] = 8765,
+    work: Annotated[int | None, Option(min=1, max=10**9, help="As for run.")] = None,
+) -> None:
+    """Watch the port in Mesa, in a browser."""
+    from berthwise.view.server import serve
+
+    with errors(False):
+        serve(case, port, work)
 
 
 @app.command()

@@ -5,13 +5,13 @@ import json
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from berthwise import __version__
 from berthwise.agents import plugins
 from berthwise.agents.mechanisms import mechanism_named
 from berthwise.agents.strategies import strategy_named
@@ -58,7 +58,7 @@ class Trial:
         specs = [self.options.get("mechanism") or "", *self.options.get("strategy", {}).values()]
         sources = [file.read_text(errors="replace") for spec in specs if (file := plugins.file_of(spec))]
         return hashlib.sha256(
-            json.dumps([__version__, self.command, self.case, self.options, sources], sort_keys=True).encode()
+            json.dumps([version("berthwise"), self.command, self.case, self.options, sources], sort_keys=True).encode()
         ).hexdigest()[:24]
 
     def central_trial(self, effort: float) -> "Trial":
@@ -137,6 +137,8 @@ def _case(point: Mapping[str, Any], folder: Path) -> Case:
     document["events"] = document.get("events", []) + events.events(case, seed)
     for axis, value in point.items():
         if axis.startswith("set."):
+            if isinstance(value, Mapping):  # its `name` is its label
+                value = {key: item for key, item in value.items() if key != "name"}
             _assign(document, axis.split(".")[1:], value, axis)
     return load_case(document)
 

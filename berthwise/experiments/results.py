@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from scipy import stats
 
 from berthwise.experiments.design import Design
+from berthwise.files import as_text
 
 Row = dict[str, Any]
 
@@ -115,10 +116,5 @@ def _by_seed(values: Mapping[tuple[str, ...], float]) -> Interval | None:
 def _csv(columns: list[str], rows: Iterable[Row]) -> str:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerows([map(_as_text, columns), *([_as_text(row[name]) for name in columns] for row in rows)])
+    writer.writerows([map(as_text, columns), *([as_text(row[name]) for name in columns] for row in rows)])
     return buffer.getvalue()
-
-
-def _as_text(value: Any) -> Any:
-    """A spreadsheet would take some text for a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value

@@ -81,7 +81,7 @@ def overview(results: Results) -> Iterator[Table]:
     yield Table("Failed runs", ("Run", "Error"), list(failures[:20]), words=2)
 
 
-def _plot(results: Results, axis: str, measures: dict[str, str]) -> Markup:
+def _plot(results: Results, axis: str, measures: dict[str, str]) -> tuple[str, Markup]:
     """One panel for each measure: `axis` across, and a colour for each value of the compared axis."""
     series = results.axes[results.compared] if axis != results.compared else []
     columns = min(3, len(measures))
@@ -96,7 +96,7 @@ def _plot(results: Results, axis: str, measures: dict[str, str]) -> Markup:
             figure.legend(
                 cast(Any, axes.containers), series, loc="outside upper left", ncols=min(6, len(series)), frameon=False
             )
-    return Markup(svg.to_svg(figure))
+    return "", Markup(svg.to_svg(figure))
 
 
 def _panel(axes: Axes, results: Results, axis: str, measure: str, series: list[str]) -> None:

@@ -1,9 +1,7 @@
-"""The berth chart: one terminal's quay against time."""
+"""The berth chart: one terminal's quay against time. The report and the Mesa page both draw it."""
 
 import math
-import textwrap
 from collections.abc import Iterator
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -13,30 +11,60 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from berthwise.report import story, tables
-from berthwise.report.svg import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, styled, to_svg
-from berthwise.solver.case import Case, when
+from berthwise.report.labels import fit
+from berthwise.report.svg import BLUE, GREEN, GUEST, INK, ORANGE, OWN, PURPLE, VERMILION, styled, to_svg
+from berthwise.solver.case import Case, moment, when
 from berthwise.solver.parts import Call, Terminal
 from berthwise.solver.plan import Berthing, Plan, Recovery
 
 #: A longer plan is cut into several charts, so that its labels stay readable.
-MOST_HOURS, MOST_CHARTS = 240, 30
-WIDTH, HEIGHT = 12.0, 3.3  # inches
-FRAME = (0.052, 0.1, 0.94, 0.88)
+MOST_HOURS, MOST_CHARTS = 216, 30
+WIDTH = 12.0  # inches
+MARGINS = (0.62, 0.3, 0.1, 0.06)  # left, bottom, right, top
+CLOSED: dict[str, Any] = {"facecolor": "#f1f3f5", "edgecolor": "#aab4be", "hatch": "///", "linewidth": 0}
 
 
-def berth_charts(case: Case, plan: Plan, terminal: Terminal) -> Iterator[str]:
-    """As SVG. `case` has had its events applied. All terminals get the same axis of time."""
+def pages(case: Case, *plans: Plan) -> list[tuple[float, float]]:
+    """The stretches of time that the charts of these plans show."""
     etas = {call.id: call.eta for call in case.calls}
-    times = [time for b in plan.berthings for time in (min(b.start, etas[b.call]), b.end + b.buffer)]
-    times += [time for service in plan.maintenance for time in (service.start, service.end)]
+    times = [
+        time for p in plans for b in p.berthings for time in (min(b.start, etas.get(b.call, b.start)), b.end + b.buffer)
+    ]
+    times += [time for plan in plans for service in plan.maintenance for time in (service.start, service.end)]
     first, last = math.floor(min(times, default=0) / 24) * 24, max(times, default=24) + case.grid.hours
-    pages = min(MOST_CHARTS, math.ceil((last - first) / MOST_HOURS))
-    step = (last - first) if pages == 1 else math.ceil((last - first) / pages / 24) * 24
-    for page in range(pages):
-        with styled():
-            chart = _Chart(case, terminal, first + page * step, first + (page + 1) * step)
-            chart.draw(plan)
-        yield to_svg(chart.figure, chart.tips)
+    count = min(MOST_CHARTS, math.ceil((last - first) / MOST_HOURS))
+    step = (last - first) if count == 1 else math.ceil((last - first) / count / 24) * 24
+    return [(first + k * step, first + (k + 1) * step) for k in range(count)]
+
+
+def mark_time(axes: Axes, case: Case, since: float, until: float, most: int = 10) -> None:
+    hours, start = until - since, moment(case, 0)
+    step = next((step for step in (1, 2, 3, 6, 12) if hours / step <= most), 24 * math.ceil(hours / 24 / (most + 1)))
+    offset = start.hour + start.minute / 60 if start else 0.0
+    ticks = [k * step - offset for k in range(math.ceil((since + offset) / step), int((until + offset) / step) + 1)]
+    ticks = [tick for tick in ticks if tick < until - hours / 3 / most]
+    # A day's tick may lie an hour off midnight after a change of daylight saving time.
+    shape, nudge = ("%a %d %b", 2) if step >= 24 else ("%a %H:%M", 0)
+    axes.set_xticks(ticks, [f"{moment(case, t + nudge):{shape}}" if start else f"{t:g} h" for t in ticks])
+    axes.set_xlim(since, until)
+
+
+def berth_chart(
+    case: Case,
+    plan: Plan,
+    terminal: Terminal,
+    span: tuple[float, float],
+    earlier: Plan | None = None,
+    now: float | None = None,
+) -> str:
+    """As SVG. `case` has had its events applied. The `earlier` plan shows in outline where it differs."""
+    with styled():
+        chart = _Chart(case, terminal, *span)
+        chart.draw(plan)
+        chart.outline(plan, earlier.berthings if earlier else ())
+        if now is not None:
+            chart.axes.axvline(now, color=VERMILION, linewidth=1.4, zorder=5)
+        return to_svg(chart.figure, chart.tips)
 
 
 def front_chart(recovery: Recovery) -> str:
@@ -49,107 +77,133 @@ def front_chart(recovery: Recovery) -> str:
         axes.plot(*chosen, "D", color=ORANGE, markersize=9, label="this plan")
         axes.legend(frameon=False, loc="upper left")
         axes.grid()
-    return to_svg(figure)
+        return to_svg(figure)
 
 
 class _Chart:
     def __init__(self, case: Case, terminal: Terminal, since: float, until: float) -> None:
         self.case, self.terminal, self.since, self.until = case, terminal, since, until
-        self.figure = Figure(figsize=(WIDTH, HEIGHT))
-        self.axes: Axes = self.figure.add_axes(FRAME)
-        self.tips: dict[str, str] = {}
-        self.backing: dict[str, Any] | None = None  # for labels that crane paths would cross
-        self.axes.set(xlim=(since, until), ylim=(0, terminal.quay), ylabel="Quay (m)")
+        self.calls = {call.id: call for call in case.calls}
+        # High enough for the shortest vessel's name to stand on end.
+        shortest = min((call.length for call in case.calls), default=terminal.quay)
+        (left, bottom, right, top), height = MARGINS, min(5.0, max(2.0, 0.3 * terminal.quay / shortest))
+        self.figure = Figure(figsize=(WIDTH, height + bottom + top))
+        self.points = (
+            (WIDTH - left - right) * 72 / (until - since),
+            height * 72 / terminal.quay,
+        )  # for an hour, and a metre
+        self.axes = self.figure.add_axes(
+            (
+                left / WIDTH,
+                bottom / (height + bottom + top),
+                1 - (left + right) / WIDTH,
+                height / (height + bottom + top),
+            )
+        )
+        self.axes.set(ylim=(0, terminal.quay), ylabel="Quay (m)")
         self.axes.grid(axis="x")
-        self._mark_time()
+        self.tips: dict[str, str] = {}
+        mark_time(self.axes, case, since, until)
 
-    def _mark_time(self) -> None:
-        start, hours = self.case.start, self.until - self.since
-        step = next((step for step in (1, 2, 3, 6, 12) if hours / step <= 10), 24 * math.ceil(hours / 264))
-        offset = start.hour + start.minute / 60 if start else 0.0
-        ticks = [
-            k * step - offset
-            for k in range(math.ceil((self.since + offset) / step), int((self.until + offset) / step) + 1)
-        ]
-        ticks = [tick for tick in ticks if tick < self.until - hours / 40]
-        shape = "%a %d %b" if step >= 24 else "%a %H:%M"
-        self.axes.set_xticks(ticks, [f"{start + timedelta(hours=t):{shape}}" if start else f"{t:g} h" for t in ticks])
+    def _tip(self, text: str) -> str:
+        self.tips[gid := f"tip{len(self.tips)}"] = text
+        return gid
 
     def _box(self, start: float, end: float, stretch: tuple[float, float], tip: str, **look: Any) -> bool:
         if shown := start < self.until and self.since < end:
-            self.tips[gid := f"box{len(self.tips)}"] = f"{tip}\n{when(self.case, start)} to {when(self.case, end)}"
-            self.axes.add_patch(Rectangle((start, stretch[0]), end - start, stretch[1] - stretch[0], gid=gid, **look))
+            gid = self._tip(f"{tip}\n{when(self.case, start)} to {when(self.case, end)}")
+            self.axes.add_artist(Rectangle((start, stretch[0]), end - start, stretch[1] - stretch[0], gid=gid, **look))
         return shown
 
     def draw(self, plan: Plan) -> None:
-        terminal = self.terminal
-        self.backing = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.8} if plan.paths else None
+        terminal, moved = self.terminal, story.guests(self.case, plan)
         for closure in terminal.closures:
-            look = {"facecolor": "#f1f3f5", "edgecolor": "#aab4be", "hatch": "///", "linewidth": 0}
-            self._box(closure.start, closure.end, terminal.span(closure.stretch), "Closed", **look)
+            self._box(closure.start, closure.end, terminal.span(closure.stretch), "Closed", **CLOSED)
         for crane in terminal.cranes:
             for outage in crane.outages:
-                strip = (0.0, terminal.quay / 70)
+                tip = f"{crane.id} {'slow' if outage.pace else 'out of order'}"
                 self._box(
-                    outage.start, outage.end, strip, f"{crane.id} out of order", color=VERMILION, zorder=4, linewidth=0
+                    outage.start, outage.end, (0.0, terminal.quay / 60), tip, color=VERMILION, zorder=4, linewidth=0
                 )
-            for service in (s for s in plan.maintenance if crane.maintenance and s.crane == crane.id):
-                parked = (service.position, service.position + crane.width)
-                self._box(service.start, service.end, parked, f"{crane.id} in maintenance", color=INK, linewidth=0)
-        for k, path in enumerate(path for path in plan.paths if path.terminal == terminal.id):
-            times, colour = np.arange(len(path.positions)) * self.case.grid.step, (INK, VERMILION, GREEN, PURPLE)[k % 4]
-            self.tips[gid := f"box{len(self.tips)}"] = f"Crane {path.crane}"
-            self.axes.plot(times, path.positions, color=colour, linewidth=0.6, alpha=0.7, zorder=2.5, gid=gid)
-            at_work = [(times[t : t + 2], path.positions[t : t + 2]) for t, work in enumerate(path.work) if work]
-            self.axes.add_collection(
-                LineCollection([np.column_stack(step) for step in at_work], color=colour, linewidth=1.8, zorder=2.6)
-            )
-        calls, moved = {call.id: call for call in self.case.calls}, story.guests(self.case, plan)
-        for berthing in plan.berthings:
-            if berthing.terminal == terminal.id:
-                self._vessel(calls[berthing.call], berthing, moved.get(berthing.call))
+            for s in (s for s in plan.maintenance if crane.maintenance and s.crane == crane.id):
+                self._box(
+                    s.start,
+                    s.end,
+                    (s.position, s.position + crane.width),
+                    f"{crane.id} in maintenance",
+                    color=INK,
+                    linewidth=0,
+                    zorder=3,
+                )
+        by_bay = list(self._paths(plan))
+        for b in (b for b in plan.berthings if b.terminal == terminal.id):
+            self._vessel(self.calls[b.call], b, moved.get(b.call), bool(by_bay))
 
-    def _vessel(self, call: Call, b: Berthing, came_from: str | None) -> None:
+    def _paths(self, plan: Plan) -> Iterator[object]:
+        for k, path in enumerate(path for path in plan.paths if path.terminal == self.terminal.id):
+            points = np.column_stack([np.arange(len(path.positions)) * self.case.grid.step, path.positions])
+            colour, gid = (INK, VERMILION, GREEN, PURPLE)[k % 4], self._tip(f"Crane {path.crane}")
+            yield self.axes.plot(*points.T, color=colour, linewidth=0.6, alpha=0.7, zorder=2.5, gid=gid)
+            at_work = [points[t : t + 2] for t, work in enumerate(path.work) if work]
+            self.axes.add_collection(LineCollection(at_work, color=colour, linewidth=1.8, zorder=2.6), autolim=False)
+
+    def outline(self, plan: Plan, earlier: tuple[Berthing, ...]) -> None:
+        same = {(b.call, b.terminal, b.position, b.start) for b in plan.berthings}
+        for b in earlier:
+            if (
+                b.terminal == self.terminal.id
+                and b.call in self.calls
+                and (b.call, b.terminal, b.position, b.start) not in same
+            ):
+                stretch = (b.position, b.position + self.calls[b.call].length)
+                self._box(
+                    b.start,
+                    b.end,
+                    stretch,
+                    f"{b.call}, as first planned",
+                    fill=False,
+                    edgecolor="#6b7886",
+                    linestyle="--",
+                    linewidth=0.7,
+                    zorder=1.8,
+                )
+
+    def _vessel(self, call: Call, b: Berthing, came_from: str | None, by_bay: bool) -> None:
         middle, stretch = b.position + call.length / 2, (b.position, b.position + call.length)
-        origin = f", from {came_from}" if came_from else ""
-        place = f"{stretch[0]:g} to {stretch[1]:g} m, {tables.gang(b)} cranes"
-        tip = f"{call.id}{origin}\n{place}\nETA {when(self.case, call.eta)}"
-        fill, edge = ("#fbe3b0", ORANGE) if came_from else ("#cfe5f5", BLUE)
+        origin, (fill, edge) = (f", from {came_from}", (GUEST, ORANGE)) if came_from else ("", (OWN, BLUE))
+        tip = f"{call.id}{origin}\n{stretch[0]:g} to {stretch[1]:g} m, {tables.gang(b)} cranes"
+        tip += f"\nETA {when(self.case, call.eta)}"
         if b.start > call.eta:
             self.axes.plot([call.eta, b.start], [middle] * 2, ":", color=edge, marker="|", markevery=[0], zorder=1.5)
         if b.buffer:
             self._box(b.end, b.end + b.buffer, stretch, f"Buffer of {call.id}", facecolor=fill, alpha=0.4, linewidth=0)
-        if self._box(b.start, b.end, stretch, tip, facecolor=fill, edgecolor=edge, linewidth=0.9, zorder=2):
-            start, end = max(b.start, self.since), min(b.end, self.until)
-            width = (end - start) / (self.until - self.since) * WIDTH * FRAME[2] * 72
-            height = call.length / self.terminal.quay * HEIGHT * FRAME[3] * 72
-            if label := _fit(call.id, width - 2, height - 2):
-                text, size, angle = label
-                self.axes.text(
-                    (start + end) / 2,
-                    middle,
-                    text,
-                    size=size,
-                    rotation=angle,
-                    ha="center",
-                    va="center",
-                    bbox=self.backing,
-                )
-
-
-def _fit(name: str, width: float, height: float) -> tuple[str, float, int] | None:
-    """The largest label that fits a box of so many points: its text, size and angle."""
-    # Capitals are wider than average, and East Asian letters are square.
-    letter = 1.0 if any(ord(c) > 0x2E7F for c in name) else 0.68 if name.isupper() else 0.58
-    for size, shorten in ((8.5, False), (7.5, False), (6.5, False), (6.0, True)):
-        for along, across, angle in sorted(
-            [(width, height, 0), (height, width, 90)], key=lambda box: -box[0] * shorten
-        ):
-            columns, rows = int(along / (size * letter)), int(across / (size * 1.15))
-            if columns >= 2 and rows >= 1:
-                lines = textwrap.wrap(name, columns, break_long_words=False)
-                if shorten:
-                    lines = [line if len(line) <= columns else line[: columns - 1] + "…" for line in lines[:rows]]
-                if len(lines) <= rows and max(map(len, lines)) <= columns:
-                    return "\n".join(lines), size, angle
-    return None
+        if not self._box(b.start, b.end, stretch, tip, facecolor=fill, edgecolor=edge, linewidth=0.9, zorder=2):
+            return
+        if not by_bay:  # the gang, as a band that grows by a step for each crane
+            tops = [b.position + len(gang) * call.length / (2 * max(3, call.max_cranes)) for gang in b.cranes]
+            edges = np.linspace(b.start, b.end, len(tops) + 1)
+            self.axes.stairs(
+                tops,
+                edges,
+                baseline=b.position,
+                fill=True,
+                color=edge,
+                alpha=0.2,
+                linewidth=0,
+                zorder=2.1,
+                gid=self._tip(tip),
+            )
+        start, end = max(b.start, self.since), min(b.end, self.until)
+        if label := fit(call.id, (end - start) * self.points[0] - 2, call.length * self.points[1] - 2):
+            backing = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.8} if by_bay else None
+            self.axes.text(
+                (start + end) / 2,
+                middle,
+                label[0],
+                size=label[1],
+                rotation=label[2],
+                ha="center",
+                va="center",
+                bbox=backing,
+                zorder=6,
+            )

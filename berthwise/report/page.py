@@ -1,48 +1,71 @@
 """Reports as one HTML file that opens offline."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
 from berthwise.report import story, tables
-from berthwise.report.chart import berth_charts, front_chart
+from berthwise.report.chart import berth_chart, front_chart, pages
 from berthwise.solver.case import Case, in_hindsight
+from berthwise.solver.parts import Terminal
 from berthwise.solver.plan import Plan
 
-_PAGES = jinja2.Environment(loader=jinja2.PackageLoader("berthwise.report", "."), autoescape=True, trim_blocks=True)
+TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("berthwise.report", "."), autoescape=True, trim_blocks=True)
 
 
 def render(**content: Any) -> str:
-    return _PAGES.get_template("page.html").render(**content)
+    """`charts` are titles with their pictures, each picture a caption and an SVG."""
+    return TEMPLATES.get_template("page.html").render(**content)
 
 
-def plan_page(case: Case, plan: Plan) -> str:
-    final, outcome = in_hindsight(case), plan.negotiation
-    figures = [("Cost", story.amount(plan.cost))]
+def _pictures(case: Case, plan: Plan, earlier: Plan | None, terminal: Terminal) -> Iterator[tuple[str, Markup]]:
+    final, first = in_hindsight(case), in_hindsight(case, [event for event in case.events if not event.known])
+    if earlier:
+        known = {call.id for call in (first if plan.negotiation else final).calls}
+        earlier = earlier.but(berthings=tuple(b for b in earlier.berthings if b.call in known), negotiation=None)
+    ours = [{b.but(cranes=()) for b in p.berthings if b.terminal == terminal.id} for p in (plan, earlier or plan)]
+    before, after = (
+        ("Before: its own first plan", "After: as carried out")
+        if plan.negotiation
+        else ("Before: the baseline", "After")
+    )
+    for span in pages(final, plan, earlier or plan):
+        if earlier and ours[0] != ours[1]:
+            then = first if plan.negotiation else final
+            yield (
+                before,
+                Markup(berth_chart(then, earlier, next(t for t in then.terminals if t.id == terminal.id), span)),
+            )
+        yield after * (ours[0] != ours[1]), Markup(berth_chart(final, plan, terminal, span, earlier))
+
+
+def plan_page(case: Case, plan: Plan, earlier: Plan | None = None) -> str:
+    """`earlier` is the baseline of a plan, or the terminals' first plans in a run."""
+    outcome, figures = plan.negotiation, [("Cost", story.amount(plan.cost))]
+    if plan.worst_case is not None:
+        figures.append(("Worst case", story.amount(plan.worst_case)))
     if plan.bound is not None:
         figures += [("Lower bound", story.amount(plan.bound)), ("Gap", f"{plan.gap or 0:.1%}")]
-    elif outcome and outcome.alone is not None:
+    elif outcome and outcome.alone is not None and outcome.deals:
         figures += [
             ("Terminals alone", story.amount(outcome.alone)),
             ("Saved", story.amount(outcome.alone - (plan.cost or 0))),
         ]
-    figures.append(("Vessels transferred", str(len(story.guests(case, plan)))))
+    if len(case.terminals) + len(case.partners) > 1:
+        figures.append(("Vessels transferred", str(len(story.guests(case, plan)))))
+    charts = [(t.id, list(_pictures(case, plan, earlier, t))) for t in in_hindsight(case).terminals]
+    charts += [("Pareto front", [("", Markup(front_chart(plan.recovery)))])] if plan.recovery else []
+    accounts = tables.accounts(outcome) if outcome else ()
     return render(
         title=case.name or ("A run of the port" if outcome else "Berth plan"),
         headline=story.headline(case, plan),
         figures=figures,
         legend=True,
-        charts=[
-            (terminal.id, [Markup(svg) for svg in berth_charts(final, plan, terminal)]) for terminal in final.terminals
-        ]
-        + ([("Pareto front", [Markup(front_chart(plan.recovery))])] if plan.recovery else []),
-        wide=[tables.happened(case, plan), tables.changes(case, plan)],
-        narrow=[
-            *(tables.accounts(outcome) if outcome else ()),
-            tables.terms(plan),
-            *tables.under_uncertainty(plan),
-            tables.maintenance(case, plan),
-        ],
+        paths=bool(plan.paths),
+        charts=charts,
+        wide=[tables.transfers(case, plan), tables.happened(case, plan), tables.changes(case, plan)],
+        narrow=[*accounts, tables.terms(plan), *tables.under_uncertainty(plan), tables.maintenance(case, plan)],
         last=[tables.berthings(case, plan)],
     )

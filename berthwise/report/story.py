@@ -1,5 +1,6 @@
 """A plan or a run in plain words and rows, for the terminal and the page alike."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from berthwise.protocol.messages import name_in
@@ -21,6 +22,10 @@ def amount(value: float | None) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 def guests(case: Case, plan: Plan) -> dict[str, str]:
@@ -78,7 +83,7 @@ def headline(case: Case, plan: Plan) -> str:
 def timeline(case: Case, plan: Plan) -> list[tuple[str, str]]:
     """Events and deals in order, each with its time."""
     items = [(event.known, _event(case, event)) for event in case.events]
-    items += [(deal.time, _deal(deal)) for deal in plan.negotiation.deals] if plan.negotiation else []
+    items += [(deal.time, deal_in_words(deal)) for deal in plan.negotiation.deals] if plan.negotiation else []
     return [(when(case, time), text) for time, text in sorted(items, key=lambda item: item[0])]
 
 
@@ -100,7 +105,7 @@ def _event(case: Case, event: events.Event) -> str:
     return f"{struck_terminal(case, event)} must close{part} {period}."
 
 
-def _deal(deal: Settlement) -> str:
+def deal_in_words(deal: Settlement) -> str:
     moves = "; ".join(f"{move.call} moves from {move.source} to {move.target}" for move in deal.transfers)
     payments = "; ".join(f"{name_in(p.payer)} pays {name_in(p.payee)} {amount(p.amount)}" for p in deal.payments)
     gain = f"The deal saves {amount(deal.gain)}" if deal.gain > 0 else "There was no other berth"

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 #: From the Okabe-Ito palette, which holds up under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
-INK, FAINT = "#1c2733", "#e3e8ee"
+INK, FAINT, OWN, GUEST = "#1c2733", "#e3e8ee", "#cfe5f5", "#fbe3b0"
 
 STYLE = {
     "svg.fonttype": "none",  # the browser draws the text, in any script

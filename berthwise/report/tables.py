@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
+from berthwise.protocol.messages import name_in
 from berthwise.report.story import Table, amount, guests, timeline
 from berthwise.solver.case import Case, in_hindsight, when
 from berthwise.solver.plan import Berthing, Change, Outcome, Plan
@@ -62,6 +63,20 @@ def accounts(outcome: Outcome) -> Iterator[Table]:
         )
         rows = [(t, *(amount(by[t]) for by in (shares.gains, shares.shapley, shares.nucleolus))) for t in shares.gains]
         yield Table(f"Shares ({verdict})", ("Terminal", "Gains", "Shapley", "Nucleolus"), rows)
+
+
+def transfers(case: Case, plan: Plan) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for deal in (deal for deal in plan.negotiation.deals if deal.transfers) if plan.negotiation else ():
+        effects = (
+            f"{t} saves {amount(-ask)}" if ask < 0 else f"it costs {t} {amount(ask)}"
+            for t, ask in sorted(deal.asks.items(), key=lambda item: item[1])
+        )
+        why = ", and ".join(effects) if deal.gain > 0 else "There was no other berth"
+        moves = "; ".join(f"{move.call}: {move.source} → {move.target}" for move in deal.transfers)
+        price = "; ".join(f"{name_in(p.payer)} pays {name_in(p.payee)} {amount(p.amount)}" for p in deal.payments)
+        rows.append((when(case, deal.time), moves, why, price))
+    return Table("Transfers", ("When", "Vessels", "Why", "Price"), rows, words=4)
 
 
 def happened(case: Case, plan: Plan) -> Table:

@@ -15,7 +15,7 @@ from berthwise.solver.costs import costed
 from berthwise.solver.cpsat.bays import BayModel
 from berthwise.solver.errors import InputError, NoPlanError
 from berthwise.solver.methods import Method
-from berthwise.solver.plan import Plan
+from berthwise.solver.plan import Plan, merged
 from berthwise.solver.solve import Request, gap, judged
 
 #: The default method follows the search with CP-SAT up to this many literals for a crane, a bay and a step.
@@ -64,11 +64,7 @@ class BayLevel(Behaviour):
             )
             parts.append(part)
             bound += -math.inf if others and case.connections else least
-        merged = {
-            key: tuple(item for part in parts for item in getattr(part, key))
-            for key in ("berthings", "maintenance", "paths")
-        }
-        plan = costed(case, audited(case, berths.but(**merged, status="feasible", bound=None, gap=None)), baseline)
+        plan = costed(case, audited(case, merged(parts).but(outsourced=berths.outsourced, status="feasible")), baseline)
         if bound == -math.inf or could_transfer(request):
             return plan
         found = judged(plan.cost or 0.0, bound)

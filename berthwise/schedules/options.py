@@ -1,0 +1,52 @@
+"""How to read a schedule: the `[schedule]` table of a case. docs/schedules.md describes every key."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from berthwise.solver.schema import Amount, Name, Positive, Record, to_timestamp
+
+Names = Annotated[
+    tuple[Name, ...], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+]
+Moment = Annotated[datetime | None, BeforeValidator(to_timestamp)]
+
+
+class Columns(Record):
+    """The header of each column that is not recognised by itself. Two headers are date and time, or are added up."""
+
+    vessel: Names = ()
+    terminal: Names = ()
+    length: Names = ()
+    draft: Names = ()
+    eta: Names = ()
+    etd: Names = ()
+    moves: Names = ()
+    min_cranes: Names = ()
+    max_cranes: Names = ()
+    preferred: Names = ()
+    imo: Names = ()
+
+
+class Estimate(Record):
+    """Rules for what a row lacks. The first that can be applied is."""
+
+    moves_per_hour: Positive | None = None  # of the stay from ETA to ETD
+    moves_per_metre: Positive | None = None
+    moves: Amount | None = None
+    length: Positive | None = None
+
+
+class Reading(Record):
+    columns: Columns = Columns()
+    where: dict[Name, Names] = {}  # noqa: RUF012 (pydantic copies defaults)
+    terminals: dict[Name, Name] = {}  # noqa: RUF012
+    estimate: Estimate = Estimate()
+    gap: Amount = 0
+    since: Moment = Field(None, alias="from")
+    until: Moment = Field(None, alias="to")
+    dates: Literal["day-first", "month-first", "year-first"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: Name | None = None
+    sheet: Name | None = None

@@ -1,0 +1,111 @@
+"""The rows of a CSV, TSV or XLSX file, from its header on."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+from berthwise.files import PathLike, decoded, read_bytes
+from berthwise.solver import limits
+from berthwise.solver.errors import InputError
+from berthwise.solver.schema import suggestion
+
+Row = Sequence[Any]
+#: The header is looked for in so many rows.
+TOP = 30
+
+
+class Sheet(NamedTuple):
+    source: str
+    form: str  # how it was read, in words
+    header: list[str]
+    rows: list[tuple[int, Row]]  # with their numbers in the file; none is empty
+
+
+def text_of(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return "" if cell is None else " ".join(unicodedata.normalize("NFC", str(cell)).split())
+
+
+def folded(cell: Any) -> str:
+    """For comparing names, whatever their case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", text_of(cell).casefold())
+
+
+def read_sheet(
+    path: PathLike, merit: Callable[[Row], int], encoding: str | None = None, sheet: str | None = None
+) -> Sheet:
+    """The header is the first row with the most `merit`. That also decides between delimiters, and between sheets."""
+    data = read_bytes(path, limits.SCHEDULE_BYTES)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: is an old or a locked Excel file. Save it as XLSX or CSV, with no password.")
+    try:
+        readings = list(
+            _workbook(path, data, sheet) if data.startswith(b"PK\x03\x04") else _delimited(path, data, encoding)
+        )
+        tops = [(form, _top(rows), rows) for form, rows in readings]
+        merits = [[merit(row) for row in top] or [0] for _, top, _ in tops]
+        best = max(range(len(tops)), key=lambda k: max(merits[k]))
+        rivals = [
+            form for (form, _, _), own in zip(tops, merits, strict=True) if form.startswith("sheet") and max(own) >= 2
+        ]
+        if len(rivals) > 1:
+            raise InputError(f"{path}: several sheets could be meant ({', '.join(rivals)}). Name one with --sheet.")
+        (form, top, rest), at = tops[best], merits[best].index(max(merits[best]))
+        numbered = list(islice(enumerate(chain(top[at + 1 :], rest), at + 2), limits.SCHEDULE_ROWS + 1))
+    except csv.Error as error:
+        raise InputError(f"{path}: is not valid CSV: {error}. Look for a quotation mark that is not closed.") from None
+    except (zipfile.BadZipFile, KeyError, SyntaxError, OSError, TypeError) as error:
+        raise InputError(f"{path}: is not a sound XLSX file ({error}). Save it again, or as CSV.") from None
+    if len(numbered) > limits.SCHEDULE_ROWS:
+        raise _too_long(path)
+    rows = [(number, row) for number, row in numbered if any(cell is not None and str(cell).strip() for cell in row)]
+    return Sheet(str(path), form, list(map(text_of, top[at] if top else ())), rows)
+
+
+def _too_long(path: PathLike) -> InputError:
+    return InputError(f"{path}: has more than {limits.SCHEDULE_ROWS:,} rows, the limit. Split it up.")
+
+
+def _top(rows: Iterator[Row]) -> list[Row]:
+    return list(islice(rows, TOP))
+
+
+def _delimited(path: PathLike, data: bytes, encoding: str | None) -> Iterator[tuple[str, Iterator[Row]]]:
+    if max(data.count(b"\n"), data.count(b"\r")) > limits.SCHEDULE_ROWS + TOP:
+        raise _too_long(path)
+    text, encoding = decoded(data, path, encoding, "--encoding")
+    for delimiter, name in {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}.items():
+        rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+        yield f"{encoding}, {name}", _whole(path, rows)
+
+
+def _whole(path: PathLike, rows: Iterable[Row]) -> Iterator[Row]:
+    """A quotation mark that is never closed would swallow the rows after it."""
+    for number, row in enumerate(rows, 1):
+        if number > TOP and any(cell.count("\n") > 20 for cell in row):
+            raise InputError(f"{path}: row {number} has a quotation mark that is not closed. Close it.")
+        yield row
+
+
+def _workbook(path: PathLike, data: bytes, name: str | None) -> Iterator[tuple[str, Iterator[Row]]]:
+    import openpyxl
+
+    if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 3 * limits.SCHEDULE_BYTES:
+        raise InputError(
+            f"{path}: unpacks to more than {3 * limits.SCHEDULE_BYTES // 10**6} MB, the limit. Split it up."
+        )
+    warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which we do not read
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    if name is not None and name not in book.sheetnames:
+        raise InputError(f"{path}: has no sheet {name!r}. {suggestion(name, book.sheetnames)}")
+    for sheet in book.worksheets:
+        if sheet.title == name or (name is None and sheet.sheet_state == "visible"):
+            sheet.reset_dimensions()  # some programs state them wrongly
+            yield f"sheet {sheet.title!r}", sheet.iter_rows(values_only=True)

@@ -1,0 +1,117 @@
+"""Numbers and times as people write them. A convention is settled for the whole file, or else asked for."""
+
+import contextlib
+import re
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date, datetime, time, timedelta, timezone
+from typing import Any, TypeVar
+
+from berthwise.schedules.sheets import text_of
+
+T = TypeVar("T")
+
+BLANK = {"", "-", "--", "?", "n/a", "na", "tba", "tbc", "tbd", "null", "none", "nan"}
+_NUMBERS = {
+    mark: re.compile(rf"\+?(\d{{1,3}}(?:[{other} '’]\d{{3}})+|\d*)(?:[{mark}](\d*))?(?:e([+-]?\d\d?))? ?m?", re.I)  # noqa: RUF001
+    for mark, other in ((".", ","), (",", "."))
+}
+MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
+    r"[-/. 년]+(\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?"
+    r"[-/., 월]+(\d{4}|\d{1,2})(?!\d|:)[.일]?(?: ?\(\w\))?(?:[t ,-]+|$)(.*)"
+)
+_CLOCK = re.compile(
+    r"(오전|오후)? ?(\d{1,2})(?:[:.h]?(\d\d)(?::?(\d\d)(?:[.,]\d+)?)?)? ?(?:h|hrs?|uhr|lt)? ?([ap])?(?:\.?m\.?)? ?"
+    r"(z|utc|gmt)?(?:([+-]\d\d?):?(\d\d)?)?"
+)
+
+
+def blank(cell: Any) -> bool:
+    return text_of(cell).lower() in BLANK
+
+
+def number(cell: Any, decimal: str) -> float | None:
+    """None if it is not a number with this decimal mark."""
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return float(cell)
+    if not (found := _NUMBERS[decimal].fullmatch(text_of(cell))) or not (found[1] or found[2]):
+        return None
+    whole = re.sub(r"\D", "", found[1])
+    return None if whole != found[1] and whole[0] == "0" else float(f"{whole}.{found[2] or ''}e{found[3] or 0}")
+
+
+def clock(cell: Any) -> tuple[timedelta, timezone | None] | None:
+    """A time of day, and its offset if it has one."""
+    if isinstance(cell, datetime | time):
+        return timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second), None
+    if (
+        isinstance(cell, timedelta)
+        or re.fullmatch(r"0[.,]\d{3,}", text := text_of(cell).lower())
+        or (isinstance(cell, float) and cell < 1)
+    ):
+        return cell if isinstance(cell, timedelta) else _serial(float(text.replace(",", "."))), None
+    if not (found := _CLOCK.fullmatch(text)):
+        return None
+    hour, minute, second = (int(part or 0) for part in found.group(2, 3, 4))
+    if half := found[1] or found[5]:
+        hour = hour % 12 + 12 * (half in ("p", "오후")) if hour <= 12 else 99
+    offset = timedelta(hours=abs(int(found[7] or 0)), minutes=int(found[8] or 0)) * (
+        -1 if (found[7] or "+")[0] == "-" else 1
+    )
+    if (hour, minute, second) > (24, 0, 0) or minute > 59 or second > 59 or abs(offset) > timedelta(hours=15):
+        return None
+    return timedelta(hours=hour, minutes=minute, seconds=second), timezone(offset) if found[6] or found[7] else None
+
+
+def _serial(days: float) -> timedelta:
+    """Spreadsheets keep too few digits to be sure of the second."""
+    seconds = days * 86400
+    return timedelta(
+        seconds=round(seconds / 60) * 60 if abs(seconds - round(seconds / 60) * 60) < 5 else round(seconds)
+    )
+
+
+def timestamp(cell: Any, order: str) -> datetime | None:
+    """None if it is not a date with its day, month and year in this order. A year of four digits settles its place."""
+    if isinstance(cell, date):
+        return (
+            cell + timedelta(microseconds=500_000) - timedelta(microseconds=(cell.microsecond + 500_000) % 10**6)
+            if isinstance(cell, datetime)
+            else datetime.combine(cell, time())
+        )
+    text = text_of(cell).lower()
+    if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", text):
+        return datetime(1899, 12, 30) + _serial(float(text.replace(",", ".")))
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)[t ]?", r"\1-\2-\3 ", text).strip()
+    if not (found := _DATE.fullmatch(text)) or (of_day := clock(found[4]) if found[4] else (timedelta(), None)) is None:
+        return None
+    a, b, c = found.group(1, 2, 3)
+    if a.isalpha() or b.isalpha():
+        order = "month-first" if a.isalpha() else "day-first"
+    year, month, day = (
+        (a, b, c)
+        if len(a) == 4 and a.isdigit()
+        else {"day-first": (c, b, a), "month-first": (c, a, b)}.get(order, (a, b, c))
+    )
+    with contextlib.suppress(ValueError, OverflowError):
+        month_number = MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+        return datetime(int(year) + 2000 * (len(year) <= 2), month_number, int(day), tzinfo=of_day[1]) + of_day[0]
+    return None
+
+
+def conventions(
+    cells: Iterable[Any], choices: Sequence[str], read: Callable[[Any, str], T | None]
+) -> tuple[list[str], Any]:
+    """The choices that can read every cell that any can. If they disagree on one, or none is left, that cell too."""
+    left, doubtful = list(choices), None
+    for cell in cells:
+        if isinstance(cell, str) and not re.match(r"\s*\d{4}-\d\d-", cell):
+            values = {choice: value for choice in choices if (value := read(cell, choice)) is not None}
+            if values and not (left := [choice for choice in left if choice in values]):
+                return [], cell
+            doubtful = cell if doubtful is None and len(set(values.values())) > 1 else doubtful
+    return left, doubtful if len(left) > 1 else None
+
+
+SHORT_YEAR = re.compile(r"\s*\d\d[-/.]\d\d[-/.]\d\d(?!\d)")

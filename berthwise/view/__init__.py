@@ -1,0 +1,1 @@
+"""The port in Mesa: a model, and the page that shows it."""

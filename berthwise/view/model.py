@@ -1,0 +1,112 @@
+"""The port as a `mesa.Model`. Its Mesa agents carry the same agents as every other run."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import mesa
+
+from berthwise.agents import casting
+from berthwise.agents.base import Agent
+from berthwise.agents.outcome import History
+from berthwise.agents.port import Port
+from berthwise.agents.runtimes import Inline
+from berthwise.agents.terminal import TerminalAgent
+from berthwise.api import run_settings
+from berthwise.files import CaseSource, load_case
+from berthwise.protocol import messages as m
+from berthwise.solver.case import in_hindsight, noticed
+from berthwise.solver.errors import InputError
+from berthwise.solver.plan import Plan
+from berthwise.view.narrator import Narrator
+from berthwise.view.scene import Scene
+
+MEASURES = ("hour", "cost", "alone", "waiting", "berth_use", "crane_use")
+
+
+class PortAgent(mesa.Agent):  # type: ignore[misc]
+    """`inner` is the terminal, vessel or crane agent. `state` says in a word or two what it is doing."""
+
+    def __init__(self, model: "PortModel", inner: Agent) -> None:
+        super().__init__(model)
+        self.inner, self.address, self.kind = inner, inner.address, inner.address.partition("/")[0]
+        self.name, self.state = m.name_in(inner.address), ""
+
+    def step(self) -> None:
+        self.state = self.model.scene.states.get(self.address, "")
+
+
+class PortModel(mesa.Model):  # type: ignore[misc]
+    """The first step makes the first plans. Each later one moves the clock by `hours`. At the end `plan` is set."""
+
+    def __init__(
+        self,
+        case: CaseSource | None = None,
+        behaviour: str | Mapping[str, str] | None = None,
+        mechanism: str | None = None,
+        seed: int = 0,
+        work: int | None = None,
+        hours: float = 4,
+    ) -> None:
+        self.case, self.hours = load_case(case), hours
+        self._port = Port(self.case, run_settings(self.case, mechanism, None, behaviour, None, work, seed))
+        super().__init__(rng=seed)
+        self.narrator, self.scene = Narrator(self.case), Scene.before_the_start(self.case)
+        self.plan: Plan | None = None
+        self.running: bool = True
+        self._inline: Inline | None = None
+        self._hub, self._programme = self._port.open(self.narrator, live=True)
+        self.datacollector = mesa.DataCollector(
+            {name: lambda model, name=name: getattr(model.scene, name) for name in MEASURES},
+            {"kind": "kind", "name": "name", "state": "state"},
+        )
+
+    def step(self) -> None:
+        if not self.running:
+            return
+        if self._inline is None:
+            self._inline = Inline(self._hub, self._port.file, self._port.parties)
+            for agent in (agent for host in self._inline.hosts for agent in host.agents.values()):
+                PortAgent(self, agent)
+            self._inline.settle()
+        else:
+            for _ in range(max(1, math.ceil(self.hours / self.case.grid.hours))):
+                if self._programme.busy or self._programme.script:
+                    self._hub.tick()
+                    self._inline.settle()
+        self._look()
+        if not (self._programme.busy or self._programme.script):
+            self._tell(m.HUB, m.Finish())
+            self.plan, self.running = History(self.narrator).plan(self.case), False
+
+    def disrupt(self, kind: str, **fields: Any) -> None:
+        """An event with the keys of a case's, known now. The agents respond before this returns."""
+        if not self.running or kind == "add_call":
+            raise InputError(
+                "disrupt: takes any event but `add_call`, while the model is running. Reset it, or edit the case."
+            )
+        if self._inline is None:
+            PortModel.step(self)
+        event = {"kind": kind, "known": self._hub.ledger.now, **fields}
+        document = self.case.to_dict()
+        self.case = load_case(document | {"events": [*document.get("events", ()), event]})
+        self._tell(*casting.told(self.case, self.case.events[-1]))
+        self._look()
+
+    def _tell(self, recipient: str, body: m.Message) -> None:
+        assert self._inline
+        conversation = f"operator-{self._hub.ledger.beat}"
+        self._hub.receive(
+            m.OPERATOR,
+            [m.Envelope(sender=m.OPERATOR, seq=0, recipient=recipient, conversation=conversation, body=body)],
+        )
+        self._inline.settle()
+
+    def _look(self) -> None:
+        now, terminals = self._hub.ledger.now, [a.inner for a in self.agents if isinstance(a.inner, TerminalAgent)]
+        known = in_hindsight(
+            self.case, [event for event in self.case.events if noticed(self.case, event) <= now + 1e-9]
+        )
+        self.scene = Scene.of(known, now, terminals, self._hub.ledger.holders)
+        self.agents.do("step")
+        self.datacollector.collect(self)

@@ -1,0 +1,37 @@
+"""Serve the page on loopback."""
+
+import os
+import socket
+import warnings
+from pathlib import Path
+
+from berthwise.files import load_case
+from berthwise.solver.errors import InputError
+
+
+def serve(case: Path | None, port: int, work: int | None) -> None:
+    """Until Ctrl-C."""
+    load_case(case)
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except (OSError, OverflowError) as error:
+        raise InputError(
+            f"--port: cannot listen on {port}: {getattr(error, 'strerror', error)}. Choose another."
+        ) from None
+    settings = {"SOLARA_APP": "berthwise.view.page", "SOLARA_MODE": "production", "SOLARA_THEME_SHOW_BANNER": "false"}
+    os.environ |= settings | {"BERTHWISE_CASE": str(case.resolve()) if case else "", "BERTHWISE_WORK": str(work or "")}
+
+    # Mesa's own layout, and cookies without TLS: nothing that a user on loopback could or should mend.
+    warnings.filterwarnings("ignore", r"(?s).*(rules of hooks|samesite)", UserWarning)
+
+    import uvicorn
+    from solara.server.starlette import app
+    from starlette.middleware.trustedhost import TrustedHostMiddleware
+
+    from berthwise.solver.search.warmup import warm_up
+
+    warm_up()
+    print(f"Open http://127.0.0.1:{listener.getsockname()[1]} in a browser. Ctrl-C ends it.", flush=True)
+    # Another site's name that resolves to loopback must not get at the plans.
+    guarded = TrustedHostMiddleware(app, allowed_hosts=["127.0.0.1", "localhost"])
+    uvicorn.Server(uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=1)).run([listener])
