@@ -20,8 +20,10 @@ from berthwise.protocol.permissions import permit
 
 Mail = list[tuple[str, bytes]]  # party and frame
 
-#: Envelopes in one frame; and the beats for which agents may talk among themselves before they count as silent.
-FRAME, CHATTER = 500, 50_000
+#: Envelopes in one frame: few, so that the hub reads the first answers while a party works on the rest.
+FRAME = 100
+#: The beats for which agents may talk among themselves before they count as silent.
+CHATTER = 50_000
 
 
 class Hub:
@@ -36,7 +38,7 @@ class Hub:
         self.idle = False  # the programme waits for the operator or the clock
         self.absent: set[str] = set()
         self._returning: set[str] = set()
-        self._in_flight: dict[str, dict[str, deque[m.Envelope]]] = {}  # by party and agent
+        self._in_flight: dict[str, dict[str, list[m.Envelope]]] = {}  # by party and agent
         self._held: dict[str, deque[list[m.Envelope]]] = defaultdict(deque)
         self._arrived: list[m.Envelope] = []
         self._outside: dict[str, m.Envelope] = {}  # from the operator and the clock, by conversation
@@ -56,7 +58,7 @@ class Hub:
             self.absent, self._returning = set(entry.notes["absent"]), set(entry.notes["returning"])
             for party, agents in self._in_flight.items():
                 for agent, queue in agents.items():
-                    agents[agent] = deque(list(queue)[len(queue) - entry.notes["undone"].get(agent, 0) :])
+                    agents[agent] = queue[len(queue) - entry.notes["undone"].get(agent, 0) :]
                 self._in_flight[party] = {agent: queue for agent, queue in agents.items() if queue}
             if self._close_beat()[0].said != entry.said:
                 raise self.journal.diverged()
@@ -83,10 +85,10 @@ class Hub:
             if not queue or envelope.parent != queue[0].id or party in self.absent:
                 repeat = envelope.id
                 continue
-            if not isinstance(envelope.body, m.Done):
+            if type(envelope.body) is not m.Done:  # isinstance is slow for pydantic's classes
                 answers.append(envelope)
                 continue
-            cause = queue.popleft()
+            cause = queue.pop(0)
             if not queue:
                 del flight[envelope.sender]
             self._arrived += self._permitted(party, cause, answers)
@@ -106,11 +108,7 @@ class Hub:
                 log("refused", logging.WARNING, cause.conversation, party=party, reason=str(error))
                 continue
             vouched = answer.time <= self.ledger.now and answer.conversation == cause.conversation and not answer.turn
-            yield (
-                answer
-                if vouched
-                else answer.model_copy(update={"time": cause.time, "conversation": cause.conversation, "turn": 0})
-            )
+            yield (answer if vouched else answer._replace(time=cause.time, conversation=cause.conversation, turn=0))
 
     def _from_operator(self, frame: Frame) -> Mail:
         mail = []
@@ -205,8 +203,8 @@ class Hub:
                 continue
             if not envelope.turn:
                 self._turns[agent] += 1
-                envelope = envelope.model_copy(update={"turn": self._turns[agent], "beat": self.ledger.beat})
-            self._in_flight.setdefault(party, {}).setdefault(agent, deque()).append(envelope)
+                envelope = m.Envelope(*envelope[:-2], self.ledger.beat, self._turns[agent])
+            self._in_flight.setdefault(party, {}).setdefault(agent, []).append(envelope)
         for party, batch in held.items():
             self._held[party].append(batch)
 

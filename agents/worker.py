@@ -9,6 +9,7 @@ import sys
 import threading
 
 from berthwise.agents.parties import PartyFile
+from berthwise.agents.process import collect_seldom
 from berthwise.agents.runtimes import serve_party
 
 
@@ -18,6 +19,7 @@ def _die_with_parent() -> None:
 
 
 def main() -> None:
+    collect_seldom()
     if (line := sys.stdin.buffer.readline()).endswith(b"\n"):
         threading.Thread(target=_die_with_parent, daemon=True).start()
         pipe = os.fdopen(os.dup(1), "w")

@@ -5,7 +5,9 @@ from pathlib import Path
 import berthwise
 from benchmarks import bays, behaviours, faults, load, negotiation, partition, records, robust
 from benchmarks.bench import Bench
-from berthwise.solver.search.warmup import warm_up
+from berthwise.agents.process import collect_seldom
+from berthwise.solver.behaviours import BEHAVIOURS, behaviour_named
+from berthwise.solver.search.warmup import warm_up_line_up
 
 SETS = (
     records.SETS
@@ -35,7 +37,10 @@ def main() -> None:
     parser.add_argument("--ours-only", action="store_true", help="skip the slow methods of comparison")
     options = parser.parse_args()
     bench = Bench(options.shared, options.out, options.seed, options.only, options.ours_only)
-    warm_up()
+    collect_seldom()
+    warm_up_line_up()
+    for name in BEHAVIOURS:
+        behaviour_named(name).prepare()
     try:
         for name in options.sets:
             print(f"\n{name}: {SETS[name].__doc__}")

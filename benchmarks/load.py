@@ -5,18 +5,24 @@ import multiprocessing
 import tempfile
 import threading
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+import msgpack
 import psutil
 import zmq
 
 import berthwise
 from benchmarks.bench import Bench, row
 from berthwise.agents.exchange import Exchange
+from berthwise.agents.host import notice
 from berthwise.agents.hub import Hub
 from berthwise.agents.journal import Journal
 from berthwise.agents.ledger import Ledger, Letter, Step
+from berthwise.agents.parties import PartyFile
 from berthwise.agents.port import Port, Settings
+from berthwise.agents.process import collect_seldom
 from berthwise.agents.runtimes import run_processes, serve_hub, serve_party
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import encode
@@ -27,11 +33,16 @@ AGENTS, ROUNDS = 1000, 40
 SPAWN = multiprocessing.get_context("spawn")
 
 
-def _echo(endpoint: str, hub_key: str) -> None:
+def _dealer(endpoint: str, hub_key: str, secret: str) -> "zmq.Socket[bytes]":
     socket = zmq.Context().socket(zmq.DEALER)
-    socket.curve_publickey, socket.curve_secretkey = zmq.curve_keypair()
+    socket.curve_publickey, socket.curve_secretkey = zmq.curve_public(secret.encode()), secret.encode()
     socket.curve_serverkey = hub_key.encode()
     socket.connect(endpoint)
+    return socket
+
+
+def _echo(endpoint: str, hub_key: str) -> None:
+    socket = _dealer(endpoint, hub_key, key_pair()[1])
     socket.send(b"")
     while True:
         socket.send(socket.recv())
@@ -57,20 +68,38 @@ def _bare() -> float:
         return 2 * ROUNDS * AGENTS / (time.monotonic() - began)
 
 
-def _vessels(*arguments: object) -> None:
-    serve_party(*arguments, None, threading.Event())  # type: ignore[arg-type]
+def _agents(file: PartyFile, secret: str) -> None:
+    collect_seldom()
+    serve_party(file, secret, None, threading.Event())
 
 
-def _ours() -> float:
-    """The same, with real vessel agents that answer an enquiry, and the hub's journal on disk. Done is not counted."""
+def _parrots(file: PartyFile, secret: str) -> None:
+    """As near to the echo as the protocol allows: stock terms for every enquiry, and Done."""
+    socket = _dealer(file.hub, file.hub_key or "", secret)
+    socket.send(notice(file.name, m.Hello()))
+    terms = {"home": "A", "accepts": [], "transfer": 1.0, "compensation": 0.0, "teu": 1.0}
+    while True:
+        answers = []
+        for letter in msgpack.unpackb(socket.recv()):
+            head = {"version": 1, "sender": letter["recipient"], "seq": letter["turn"], "recipient": m.HUB}
+            head |= {"parent": f"hub#{letter['seq']}", "conversation": letter["conversation"]}
+            answers.append(head | {"type": "Terms", "body": terms | {"call": letter["recipient"][len("vessel/") :]}})
+            answers.append(head | {"type": "Done", "body": {}})
+        socket.send(msgpack.packb(answers))
+
+
+def _ours(vessels: Callable[[PartyFile, str], None]) -> float:
+    """The same through the hub, which validates each message and journals it on disk. Done is not counted."""
     port = Port(
         berthwise.generate("port", terminals=1, calls=AGENTS, closure=0, connections=0), Settings(Budget(work=1))
     )
     (public, secret), (key, own), times = key_pair(), key_pair(), []
 
+    letters = [Letter(agent, m.Enquiry(hosts=())) for agent in port.file.parties["vessels"]]
+
     def enquire() -> Step[None]:
         for _ in range(ROUNDS + 1):
-            replies = yield [Letter(agent, m.Enquiry(hosts=())) for agent in port.file.parties["vessels"]]
+            replies = yield letters
             assert len(replies) == AGENTS
             times.append(time.monotonic())
 
@@ -79,7 +108,7 @@ def _ours() -> float:
         contextlib.closing(HubSocket("tcp://127.0.0.1:*", secret, {key: "vessels"})) as socket,
     ):
         peer = SPAWN.Process(
-            target=_vessels, args=(port.parties[-1].but(hub=socket.endpoint, hub_key=public), own), daemon=True
+            target=vessels, args=(port.parties[-1].but(hub=socket.endpoint, hub_key=public), own), daemon=True
         )
         peer.start()
         hub = Hub(
@@ -92,8 +121,11 @@ def _ours() -> float:
 
 def throughput(bench: Bench) -> None:
     """Messages a second through the hub, against a bare pyzmq router with CURVE. The best of three each."""
-    bare, ours = (max(measure() for _ in range(3)) for measure in (_bare, _ours))
-    print(f"bare router {bare:,.0f}; hub {ours:,.0f}; {ours / bare:.0%}")
+    ways = {"bare router": _bare, "hub": partial(_ours, _parrots), "hub and real agents": partial(_ours, _agents)}
+    rounds = [{name: measure() for name, measure in ways.items()} for _ in range(3)]
+    best = {name: max(rates[name] for rates in rounds) for name in ways}
+    for name, rate in best.items():
+        row(name, f"{rate:,.0f}", f"{rate / best['bare router']:.0%}")
 
 
 def weeks(bench: Bench) -> None:

@@ -1,12 +1,14 @@
 """A frame is a msgpack array of envelopes, which arrive together or not at all."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import msgpack
-from pydantic import ValidationError
+import msgspec
+from pydantic import TypeAdapter, ValidationError
 
-from berthwise.protocol.messages import VERSION, Envelope, Message
+from berthwise.protocol.envelope import VERSION, Envelope
+from berthwise.protocol.messages import Message
 
 MAX_FRAME = 8_000_000
 TYPES = {kind.__name__: kind for kind in Message.__subclasses__()}
@@ -22,42 +24,65 @@ class OutOfTurn(PeerError):
     """Which an honest peer also causes, when it sends again what it feared was lost."""
 
 
+_Name = Annotated[str, msgspec.Meta(min_length=1, max_length=2000)]
+_Count = Annotated[int, msgspec.Meta(ge=0, lt=2**53)]
+
+
+class _Document(msgspec.Struct, forbid_unknown_fields=True):
+    """An envelope on the wire. The hub reads and writes every one, and pydantic would take twice the time."""
+
+    version: Annotated[int, msgspec.Meta(ge=VERSION, le=VERSION)]
+    type: _Name
+    sender: _Name
+    seq: _Count
+    recipient: _Name
+    body: Any
+    parent: _Name | None = None
+    conversation: _Name | None = None
+    time: Annotated[float, msgspec.Meta(ge=0, le=1e15)] = 0.0
+    beat: _Count = 0
+    turn: _Count = 0
+
+
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=vars)
+_BODIES = {name: TypeAdapter(kind).validator.validate_python for name, kind in TYPES.items()}
+_EMPTY = {name: kind() for name, kind in TYPES.items() if not kind.model_fields}
+
+
+def _document(envelope: Envelope) -> _Document:
+    return _Document(VERSION, type(envelope.body).__name__, *envelope)
+
+
 def to_document(envelope: Envelope) -> dict[str, Any]:
-    body = envelope.body
-    return {"version": VERSION, **vars(envelope), "type": type(body).__name__, "body": body.model_dump()}
-
-
-def from_document(document: Any) -> Envelope:
-    if not isinstance(document, dict):
-        raise PeerError("an envelope is not a map")
-    fields = dict(document)
-    version, kind = fields.pop("version", None), fields.pop("type", None)
-    if type(version) is not int or version != VERSION:
-        raise PeerError(
-            f"the version is {version if type(version) is int else 'no number'}, and only {VERSION} is known"
-        )
-    if not isinstance(kind, str) or kind not in TYPES:
-        raise PeerError(f"the type {kind[:40] if isinstance(kind, str) else None!r} is unknown")
-    try:
-        fields["body"] = TYPES[kind].model_validate(fields.get("body"))
-        return Envelope.model_validate(fields)
-    except ValidationError as error:
-        fault = error.errors(include_input=False)[0]
-        raise PeerError(f"{kind}: {'.'.join(map(str, fault['loc']))[:100]}: {fault['msg']}") from None
+    return msgspec.structs.asdict(_document(envelope)) | {"body": envelope.body.model_dump()}
 
 
 def encode(frame: Iterable[Envelope]) -> bytes:
-    data: bytes = msgpack.packb(list(map(to_document, frame)))
-    return data
+    return _ENCODER.encode(list(map(_document, frame)))
+
+
+def _envelope(d: _Document) -> Envelope:
+    if d.type not in TYPES:
+        raise PeerError(f"the type {d.type[:40]!r} is unknown")
+    try:
+        body = _EMPTY[d.type] if d.type in _EMPTY and d.body == {} else _BODIES[d.type](d.body)
+    except ValidationError as error:
+        fault = error.errors(include_input=False)[0]
+        raise PeerError(f"{d.type}: {'.'.join(map(str, fault['loc']))[:100]}: {fault['msg']}") from None
+    return Envelope(d.sender, d.seq, d.recipient, body, d.parent, d.conversation, d.time, d.beat, d.turn)
 
 
 def decode(data: bytes, limit: float = MAX_FRAME) -> list[Envelope]:
+    """msgpack does the reading, as it has limits on size and depth."""
     if len(data) > limit:
         raise PeerError(f"a frame of {len(data):,} bytes is over the limit of {MAX_FRAME:,}")
     try:
         documents = msgpack.unpackb(data, max_str_len=100_000, max_bin_len=0, max_ext_len=0, max_map_len=10_000)
     except (ValueError, msgpack.UnpackException) as error:
         raise PeerError(f"the frame is not msgpack, or is nested too deeply: {type(error).__name__}") from None
-    if not isinstance(documents, list):
-        raise PeerError("the frame is not an array")
-    return list(map(from_document, documents))
+    try:
+        return list(map(_envelope, msgspec.convert(documents, list[_Document])))
+    except msgspec.ValidationError as error:
+        if "version`" in str(error):
+            raise PeerError(f"the version is missing or unknown: only {VERSION} is known") from None
+        raise PeerError(f"the frame is not an array of envelopes: {str(error)[:200]}") from None

@@ -1,6 +1,7 @@
 """Who may send what to whom."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import PeerError
@@ -20,18 +21,23 @@ ALLOWED: dict[tuple[str, str], set[type[m.Message]]] = {
 }
 
 
+@lru_cache(maxsize=20_000)
+def _channel(sender: str, recipient: str) -> tuple[set[type[m.Message]], dict[str, str]]:
+    """What may pass from one to the other, and the fields that must then name one of them."""
+    (source, *origin), (target, *destination) = sender.split("/"), recipient.split("/")
+    roles = {target: recipient, source: sender}
+    if "crane" in roles and not roles.keys() & {m.OPERATOR, m.HUB} and origin[:1] != destination[:1]:
+        return set(), {}
+    fields = {"call": "vessel", "crane": "crane"} | ({"terminal": "terminal"} if target == "vessel" else {})
+    subjects = {field: m.name_in(roles[role]) for field, role in fields.items() if role in roles}
+    return ALLOWED.get((source, target), set()), subjects
+
+
 def permit(envelope: m.Envelope, holders: Mapping[str, str]) -> None:
     """Raise a PeerError unless this is the sender's business. `holders` has each call's terminal."""
-    sender, recipient, body = envelope.sender.split("/"), envelope.recipient.split("/"), envelope.body
-    roles = {parts[0]: agent for parts, agent in ((recipient, envelope.recipient), (sender, envelope.sender))}
-    allowed = type(body) in ALLOWED.get((sender[0], recipient[0]), ())
-    if allowed and "crane" in roles and m.OPERATOR not in roles:
-        allowed = sender[1] == recipient[1]
-    for role, field in (("vessel", "call"), ("crane", "crane")):
-        if allowed and role in roles and (subject := vars(body).get(field)):
-            allowed = subject == m.name_in(roles[role])
-    if allowed and (sender[0], recipient[0]) == ("terminal", "vessel"):
-        name = m.name_in(envelope.sender)
-        allowed = holders.get(m.name_in(envelope.recipient)) == name == vars(body).get("terminal", name)
-    if not allowed:
+    (kinds, subjects), body = _channel(envelope.sender, envelope.recipient), envelope.body
+    allowed = type(body) in kinds
+    for field, name in subjects.items():
+        allowed = allowed and body.__dict__.get(field, name) == name
+    if not allowed or ("terminal" in subjects and holders.get(subjects["call"]) != subjects["terminal"]):
         raise PeerError(f"{envelope.sender} may not send this {type(body).__name__} to {envelope.recipient}")

@@ -2,14 +2,18 @@ from pathlib import Path
 
 import pytest
 
-from berthwise.solver.search.warmup import warm_up
+from berthwise.solver.robust import warmup as robust
+from berthwise.solver.search import warmup as search
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 @pytest.fixture(scope="session", autouse=True)
-def compiled():
-    warm_up()
+def compiled(worker_id):
+    """While one worker compiles the search, the other has as much to compile."""
+    if worker_id == "gw1":
+        robust.warm_up()
+    search.warm_up()
 
 
 @pytest.fixture

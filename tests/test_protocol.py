@@ -26,6 +26,8 @@ def test_a_message_survives_the_wire():
         {"version": 2},
         {"type": "Gossip"},
         {"seq": -1},
+        {"time": float("nan")},
+        {"version": True},
         {"extra": 1},
         {"body": {"quotes": [{"id": 1, "change": {}, "price": float("nan")}]}},
     ],

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from berthwise import __version__
+from berthwise.agents.process import collect_seldom
 from berthwise.cli import cases, deploying, planning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -28,6 +29,7 @@ def berthwise(
 
 
 def main() -> None:
+    collect_seldom()
     # A polite kill unwinds as Ctrl-C does, so that child processes are ended.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):

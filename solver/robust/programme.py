@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from berthwise.solver.robust.fleet import RULES, Berths, Fleet, advance, berths_of, list_ready, simulate, staying
-from berthwise.solver.search.jit import allocating, inline, kernel
+from berthwise.solver.search.jit import allocating, allocating_kernel, inline, kernel
 from berthwise.solver.search.tables import Array
 
 MOST_STATES = 2_000_000  # in one period
@@ -48,7 +48,7 @@ def _still_to_pay(fleet: Fleet, berths: Berths, left: Array, t: int, scratch: Ar
     return cost
 
 
-@allocating
+@allocating_kernel
 def _shares(fleet: Fleet, berths: Berths, left: Array, ready: Array, count: int) -> list[Array]:
     """The ways to share the cranes for a period, as each ready call's work. The last entry is the first free crane."""
     ways, gains = [np.zeros(count + 1, np.int64)], berths.gains
@@ -72,7 +72,7 @@ def _shares(fleet: Fleet, berths: Berths, left: Array, ready: Array, count: int)
     return ways
 
 
-@allocating
+@allocating_kernel
 def _pooled_shares(fleet: Fleet, berths: Berths, left: Array, ready: Array, count: int) -> list[Array]:
     """The same if any crane can serve any call. The last entry is the mix of cranes that is taken."""
     ways, sums = [np.zeros(count + 1, np.int64)], fleet.mix_sums
@@ -104,7 +104,7 @@ def _dominates(fleet: Fleet, berths: Berths, states: Array, one: int, other: int
     return True
 
 
-@allocating
+@allocating_kernel
 def _cheapest(fleet: Fleet, berths: Berths, ceiling: float, pooled: bool, most: float) -> tuple[float, int, int]:
     count, t = len(berths.calls), berths.arrivals.min()
     states, costs = berths.needs.copy().reshape(1, count), np.full(1, berths.cost)
@@ -123,12 +123,10 @@ def _cheapest(fleet: Fleet, berths: Berths, ceiling: float, pooled: bool, most: 
                 ways = _shares(fleet, berths, states[s], ready, listed)
             for work in ways:
                 if born == len(children):
-                    children, paid, hopes = (
-                        np.vstack((children, children)),
-                        np.hstack((paid, paid)),
-                        np.hstack((hopes, hopes)),
-                    )
-                children[born] = states[s]
+                    twice = np.arange(2 * born) % born
+                    children, paid, hopes = children[twice], paid[twice], hopes[twice]
+                for a in range(count):  # assigning a whole row would add seconds of compiling
+                    children[born, a] = states[s, a]
                 paid[born] = costs[s] + advance(fleet, berths, children[born], t, ready, listed, work)
                 hope = paid[born] + _still_to_pay(fleet, berths, children[born], t + 1, scratch)
                 if hope <= ceiling + 1e-7 and hope < best - 1e-9:
@@ -157,7 +155,7 @@ def _cheapest(fleet: Fleet, berths: Berths, ceiling: float, pooled: bool, most: 
     return best, last, effort
 
 
-@allocating
+@allocating_kernel
 def best_rule(fleet: Fleet, berths: Berths, enough: float) -> float:
     """The least that the six heuristics cost, or the first cost that is low `enough`."""
     best, nowhere = math.inf, np.zeros((0, 4), np.int64)
@@ -168,7 +166,7 @@ def best_rule(fleet: Fleet, berths: Berths, enough: float) -> float:
     return best
 
 
-@allocating
+@allocating_kernel
 def _pooled(fleet: Fleet, berths: Berths, delays: Array) -> Berths:
     """A relaxation: every call lies at its best position, in nobody's way, and within every crane's reach."""
     gains, cost = fleet.gains[berths.calls], 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from berthwise.solver.robust.fleet import Fleet, berths_of, simulate
 from berthwise.solver.robust.programme import second_stage
-from berthwise.solver.search.jit import allocating
+from berthwise.solver.search.jit import allocating, allocating_kernel
 from berthwise.solver.search.tables import Array
 
 EXACT = -1
@@ -25,7 +25,7 @@ class Trial(NamedTuple):
     effort: Array  # one number, which counts down
 
 
-@allocating
+@allocating_kernel
 def _by_parts(fleet: Fleet, trial: Trial, delays: Array, positions: Array, ranks: Array) -> float:
     arrivals = np.array([fleet.arrivals[c, delays[c]] for c in range(len(delays))])
     order, first, key, busy, total = np.argsort(arrivals, kind="mergesort"), 0, 1, 0, 0.0
@@ -46,7 +46,7 @@ def _by_parts(fleet: Fleet, trial: Trial, delays: Array, positions: Array, ranks
     return total
 
 
-@allocating
+@allocating_kernel
 def _judge(fleet: Fleet, trial: Trial, positions: Array, ranks: Array, costs: Array, limit: float) -> float:
     """Overwrites `costs`. Gives up early if the limit is out of reach, should the other scenarios not get cheaper."""
     calls, nowhere = np.arange(len(positions)), np.zeros((0, 4), np.int64)
@@ -62,7 +62,7 @@ def _judge(fleet: Fleet, trial: Trial, positions: Array, ranks: Array, costs: Ar
     return costs.max() + MEAN * costs.mean()
 
 
-@allocating
+@allocating_kernel
 def _move(fleet: Fleet, positions: Array, ranks: Array) -> bool:
     count = len(positions)
     c = np.random.randint(0, count)

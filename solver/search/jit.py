@@ -43,11 +43,18 @@ def _cache_folder(package: Path) -> Path:
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+def _general(compiled: Any) -> Any:
+    """Left alone, Numba compiles a function once more for each constant that it is called with."""
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, named: template(tuple(map(numba.types.unliteral, args)), named)
+    return compiled
+
+
 def _cached(function: F, **options: bool) -> F:
     folder = _cache_folder(Path(function.__code__.co_filename).resolve().parent)
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS | options)(function))
+        return cast(F, _general(numba.njit(cache=True, **_OPTIONS | options)(function)))
     finally:
         numba.config.CACHE_DIR = before
 
@@ -58,21 +65,22 @@ def entry(function: F) -> F:
 
 
 def allocating(function: F) -> F:
-    """A kernel that may make arrays of its own."""
+    """The same, if it makes arrays of its own."""
     return _cached(function, _nrt=True)
 
 
-def _inner(function: F, forceinline: bool) -> F:
-    compiled = numba.njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
-    # Left alone, Numba compiles a function once more for each constant that it is called with.
-    template = compiled.get_call_template
-    compiled.get_call_template = lambda args, named: template(tuple(map(numba.types.unliteral, args)), named)
-    return cast(F, compiled)
+def _inner(function: F, **options: bool) -> F:
+    return cast(F, _general(numba.njit(no_cpython_wrapper=True, **_OPTIONS | options)(function)))
 
 
 def kernel(function: F) -> F:
     """A kernel that only other kernels call."""
-    return _inner(function, forceinline=False)
+    return _inner(function)
+
+
+def allocating_kernel(function: F) -> F:
+    """The same, if it makes arrays of its own."""
+    return _inner(function, _nrt=True)
 
 
 def inline(function: F) -> F:
