@@ -1,5 +1,6 @@
-"""`berthwise`, killed with SIGKILL just before or after it records a step of a transfer, once for each."""
+"""`berthwise`, killed with SIGKILL just before and just after it records each step of a transfer, and restarted."""
 
+import importlib
 import os
 import signal
 import sys
@@ -25,4 +26,9 @@ def write_and_die(self, entry):
 
 
 Journal.write = write_and_die
+if "terminal" in sys.argv[-1].rpartition("/")[2]:  # loaded once, for all its lives
+    importlib.import_module("berthwise.solver.behaviours").behaviour_named("deterministic").prepare()
+while child := os.fork():
+    if (status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) != -signal.SIGKILL:
+        sys.exit(status)
 main()

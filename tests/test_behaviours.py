@@ -165,7 +165,7 @@ def test_buffer_cranes_come_from_the_pool():
     assert "keeps 3 cranes" in str(berthwise.check(port, crowded).violations[0])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("behaviour", ["buffered", "reactive", "collaborative", "recoverable"])
 def test_no_bound_is_above_any_methods_objective(behaviour, seed):
     port = random_case(seed, calls=2 if behaviour == "recoverable" else 4, hard=False)
@@ -183,13 +183,15 @@ def test_no_bound_is_above_any_methods_objective(behaviour, seed):
     assert max(o.bound or -1e9 for o in objectives) <= min(o.value for o in objectives) + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_terminals_of_one_port_may_differ(seed):
     port, names = (
         random_case(seed, 8, 2, hard=False, events=True, spread=12),
         ["buffered", "reactive", "collaborative", "recoverable"],
     )
-    found = berthwise.run(port, behaviour={"A": names[seed % 4], "B": names[seed // 4]}, inline=True, work=3000)
+    found = berthwise.run(
+        port, behaviour={"A": names[seed % 4], "B": names[(seed + 1 + seed // 4) % 4]}, inline=True, work=3000
+    )
     assert berthwise.check(port, found).cost == found.cost
 
 

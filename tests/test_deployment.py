@@ -1,5 +1,6 @@
 """Each party as a process of its own, from its own file, over CURVE on loopback."""
 
+import contextlib
 import json
 import math
 import resource
@@ -9,6 +10,7 @@ import sys
 from pathlib import Path
 
 import msgpack
+import psutil
 import pytest
 import zmq
 
@@ -66,7 +68,9 @@ def here(tmp_path):
     deployment = Deployment(tmp_path)
     yield deployment
     for process in deployment.processes:
-        process.kill()
+        with contextlib.suppress(psutil.NoSuchProcess):
+            for own in [process, *psutil.Process(process.pid).children()] if process.poll() is None else ():
+                own.kill()
         process.communicate()
 
 
@@ -103,11 +107,9 @@ def test_killed_at_each_step_of_a_transfer(here, victim):
     (marks := here.folder / "marks").mkdir()
     hub = None if victim == "hub" else here.start("hub")
     here.start(*(name for name in ("terminal-A", "terminal-B", "vessels") if name != victim))
-    deaths = 0
-    while (process := here.start(victim, launcher=[sys.executable, "-m", "tests.dying", marks])).wait(90) == -9:
-        deaths += 1
+    process = here.start(victim, launcher=[sys.executable, "-m", "tests.dying", marks])
     transferred_once(plan := here.outcome(hub or process))
-    assert deaths == 4 and berthwise.check(here.case, plan).valid
+    assert len(list(marks.iterdir())) == 4 and berthwise.check(here.case, plan).valid
 
 
 def test_an_outside_client_negotiates_while_others_misbehave(here):

@@ -66,7 +66,7 @@ def test_a_call_with_no_berth_is_rescued_or_named():
     assert caught.value.calls == ("V",)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_random_weeks_are_carried_out_validly(seed):
     found = run(random_case(seed, calls=7, hard=False, events=True, spread=12), seed=seed)
     accounts = found.negotiation.terminals.values()

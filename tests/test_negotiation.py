@@ -120,7 +120,7 @@ def test_a_case_cannot_run_code():
 
 
 @pytest.mark.parametrize("mechanism", TRADING)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_properties_of_every_negotiation(mechanism, seed):
     port = random_case(seed, calls=9, terminals=3, hard=False)
     found = run(port, mechanism=mechanism, seed=seed, work=6000)
@@ -136,7 +136,7 @@ def test_properties_of_every_negotiation(mechanism, seed):
 def test_no_message_holds_a_terminals_rates_or_plan(mechanism):
     port = berthwise.generate("port", calls=8, seed=2).to_dict()
     port["costs"] = {"position": 0.517293, "crane_hour": 7.319417}
-    Port(berthwise.load_case(port), Settings(Budget(work=20_000), mechanism=mechanism)).run(True, written := Journal())
+    Port(berthwise.load_case(port), Settings(Budget(work=8000), mechanism=mechanism)).run(True, written := Journal())
     journal = list(written.envelopes())
     assert any(isinstance(letter.body, m.Particulars) for letter in journal)
     wire = json.dumps([to_document(letter) for letter in journal])

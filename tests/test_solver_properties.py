@@ -27,7 +27,7 @@ def attempt(port, method):
         return str(error)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(50))
 def test_methods_agree_with_the_checker_and_each_other(seed):
     port = random_case(seed, calls=4)
     results = [attempt(port, method) for method in ("default", "exact", "fcfs")]

@@ -7,9 +7,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from berthwise import api
+from berthwise.agents.process import collect_seldom
 from berthwise.experiments.design import Trial
 from berthwise.files import load_case
 from berthwise.report.story import guests
+from berthwise.solver.behaviours import behaviour_named
 from berthwise.solver.check import as_carried_out
 from berthwise.solver.costs import charges
 from berthwise.solver.errors import BerthwiseError, InputError
@@ -33,7 +35,9 @@ def _planned(plan: Plan) -> Result:
 
 
 def _measure(trial: Trial) -> Result:
-    warm_up()
+    behaviours = trial.options.get("behaviour", {})
+    for name in [behaviours] if isinstance(behaviours, str) else behaviours.values() or ["deterministic"]:
+        behaviour_named(name).prepare(trial.options.get("method", "default"))  # compiling is not timed
     began, case = time.monotonic(), load_case(trial.case)
     if trial.command == "plan":
         return _planned(api.plan(case, **trial.options)) | {"time": round(time.monotonic() - began, 3)}
@@ -90,6 +94,7 @@ def _prepare_worker() -> None:
     import signal
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_seldom()
 
 
 def on_dask(trials: Sequence[Trial], scheduler: str) -> Generator[tuple[Trial, Result], None, None]:
