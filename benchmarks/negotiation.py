@@ -47,17 +47,21 @@ def reference_ports(bench: Bench) -> None:
 
 
 def generated_ports(bench: Bench) -> None:
-    """The default mechanism on 30 generated ports of 2 to 5 terminals, against `plan` with ten times the work."""
-    row("case", "alone", "central", "negotiated", "share", "seconds")
-    shares, savings = [], []
+    """The three best mechanisms on 30 generated ports of 2 to 5 terminals, against `plan` with ten times the work."""
+    mechanisms = [DEFAULT] if bench.ours_only else [DEFAULT, "contract_net", "price_adjustment"]
+    row("case", "alone", "central", *(name[:11] for name in mechanisms))
+    shares, savings = defaultdict(list), []
     for seed in range(30):
         if bench.wants(name := f"{2 + seed % 4} terminals, seed {seed}"):
             case = berthwise.generate("port", terminals=2 + seed % 4, seed=seed)
-            run, central = bench.run(case, inline=True), _central(bench, case)
-            shares.append(_share(_alone(run), run.cost, central))
-            savings.append(1 - run.cost / _alone(run))
-            row(name, _alone(run), central, run.cost, f"{shares[-1]:.1%}", round(run.seconds, 1))
-    print(f"mean share {fmean(shares):.1%}, least {min(shares):.1%}; mean saving {fmean(savings):.1%}")
+            runs, central = [bench.run(case, mechanism=m, inline=True) for m in mechanisms], _central(bench, case)
+            for mechanism, run in zip(mechanisms, runs, strict=True):
+                shares[mechanism].append(_share(_alone(run), run.cost, central))
+            savings.append(1 - runs[0].cost / _alone(runs[0]))
+            row(name, _alone(runs[0]), central, *(f"{own[-1]:.1%}" for own in shares.values()))
+    for name, summary in (("mean", fmean), ("least", min)):
+        row(name, "", "", *(f"{summary(own):.1%}" for own in shares.values()))
+    print(f"{DEFAULT} saves {min(savings):.1%} to {max(savings):.1%}, and {fmean(savings):.1%} on average")
 
 
 def barcelona(bench: Bench) -> None:

@@ -5,6 +5,7 @@ import contextlib
 import json
 import os
 import re
+import sys
 import tempfile
 import tomllib
 import uuid
@@ -50,6 +51,9 @@ def _encodings(data: bytes) -> Iterator[str]:
         yield "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         return
     yield "utf-8"
+    beyond_ascii = re.findall("[^\0-\x7f]", data.decode("utf-8", "replace"))
+    if 2 * beyond_ascii.count("\ufffd") <= len(beyond_ascii) and b"\xc3" in data:
+        return  # damaged UTF-8, which a code page would turn into nonsense
     # Korean is all whole syllables, and a Western language has few accented letters in a row.
     korean = data.decode("euc-kr", "replace")
     if re.fullmatch("[\0-\x7f가-힣·※→\uff5e㈜]*", korean) or re.search("[가-힣]{3}", korean):
@@ -64,13 +68,16 @@ def decoded(data: bytes, path: PathLike, encoding: str | None = None, option: st
         with contextlib.suppress(UnicodeError, LookupError):
             if "\0" not in (text := data.decode(name)):
                 return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), name
-    line = data.count(b"\n", 0, found.start() if (found := re.search(rb"[\0\x80-\xff]", data)) else 0) + 1
+    line = re.split("[\0\ufffd]", data.decode("utf-8", "replace"), maxsplit=1)[0].count("\n") + 1
     remedy = f"Save the file as UTF-8{f', or name its code page with {option}' if option else ''}."
     raise InputError(f"{path}: line {line} is not text in {encoding or 'UTF-8, UTF-16, cp1252 or cp949'}. {remedy}")
 
 
 def read_text(path: PathLike) -> str:
-    return decoded(read_bytes(path), path)[0]
+    text, encoding = decoded(read_bytes(path), path)
+    if encoding.startswith("cp"):
+        print(f"{path}: is not UTF-8, and was read as {encoding}. Check its names.", file=sys.stderr)
+    return text
 
 
 def as_text(value: Any) -> Any:

@@ -141,10 +141,11 @@ def test_a_doubt_names_the_option_that_settles_it(tmp_path, content, words, opti
         (CLEAN.replace("LOA", "LOA (ft)"), "not in metres"),
         (CLEAN.replace("Birch", '"Birch'), "quotation mark"),
         (CLEAN + "\n" * (limits.SCHEDULE_ROWS + 100), "rows, the limit"),
+        (CLEAN.replace("Aster", "Mærsk Kö").encode().replace(b"Birch", b"B\xefrch"), "line 3 is not text"),
         (b"PK\x03\x04 broken", "not a sound XLSX"),
         ("", "no column was recognised"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_cannot_be_read_is_named(tmp_path, content, words):
     with pytest.raises(berthwise.InputError, match=words):

@@ -1,6 +1,7 @@
 """The Mesa model, and the page and the report in headless Chromium."""
 
 import shutil
+import signal
 import subprocess
 
 import mesa
@@ -77,7 +78,10 @@ def test_the_page_steps_and_shows_a_transfer(browser, tmp_path):
 
     expect.set_options(timeout=60_000)
     server = subprocess.Popen(
-        command("view", write(tmp_path, PORT), "--port", 0, "--work", 2000), stdout=subprocess.PIPE, text=True
+        command("view", write(tmp_path, PORT), "--port", 0, "--work", 2000),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
     )
     try:
         address, page, outside = server.stdout.readline().split()[1], browser.new_page(), []
@@ -98,8 +102,11 @@ def test_the_page_steps_and_shows_a_transfer(browser, tmp_path):
         assert set(NAMES) <= set(page.locator(".board svg text").all_text_contents())
         page.get_by_role("button", name="Reset", exact=True).click()
         expect(page.locator(".figures")).to_contain_text("hour 0")
-        page.close()
+        page.get_by_role("button", name="▶").click()
+        expect(page.locator(".figures")).not_to_contain_text("hour 0")
+        server.send_signal(signal.SIGINT)
+        assert "Traceback" not in server.communicate(timeout=30)[1]
         assert outside == []
     finally:
         server.kill()
-        server.communicate()
+        server.wait()

@@ -44,7 +44,8 @@ def _main(results: Results) -> list[str]:
 
 
 def _parties(results: Results) -> dict[str, str]:
-    parties = dict.fromkeys(party for row in results.rows for party in row["gains"] if party.startswith("terminal/"))
+    gains = [item for row in results.rows for item in row["gains"].items() if item[0].startswith("terminal/")]
+    parties = dict(gains) if any(gain for _, gain in gains) else {}
     return {party: f"Gain of {party.removeprefix('terminal/')}" for party in list(parties)[:MOST_PARTIES]}
 
 
@@ -56,7 +57,7 @@ def headline(results: Results) -> str:
     if len(means) < 2:
         return lead
     best = min(means, key=means.__getitem__)
-    return f"{lead} The mean cost is lowest with {results.compared} {best}: {amount(round(means[best], 1))}."
+    return f"{lead} The mean cost is lowest with {results.compared} {best}: {_figure('cost', Interval(means[best], None))}."
 
 
 def _means(results: Results, axis: str, names: dict[str, str], title: str) -> Table:
@@ -74,7 +75,10 @@ def overview(results: Results) -> Iterator[Table]:
     main = {m: MEASURES[m] for m in _main(results)}
     means = _means(results, results.compared, main, "Means, with 95% confidence intervals over seeds")
     worst = (results.worst({results.compared: row[0]}) for row in means.rows)
-    rows = [(*row, amount(cost and round(cost, 1))) for row, cost in zip(means.rows, worst, strict=True)]
+    rows = [
+        (*row, amount(cost and round(cost, 0 if cost >= 100 else 2)))
+        for row, cost in zip(means.rows, worst, strict=True)
+    ]
     yield means._replace(header=(*means.header, "Worst cost"), rows=rows)
     yield _differences(results, main, "Differences")
     failures = [(", ".join(row[axis] for axis in results.axes), row["error"]) for row in results.rows if row["error"]]

@@ -59,7 +59,7 @@ def berth_chart(
 ) -> str:
     """As SVG. `case` has had its events applied. The `earlier` plan shows in outline where it differs."""
     with styled():
-        chart = _Chart(case, terminal, *span)
+        chart = _Chart(case, terminal, *span, least=3.6 if plan.paths else 2.0)
         chart.draw(plan)
         chart.outline(plan, earlier.berthings if earlier else ())
         if now is not None:
@@ -75,23 +75,21 @@ def front_chart(recovery: Recovery) -> str:
         axes.step(levels, totals, "o-", where="pre", color=BLUE)
         chosen = (recovery.service_level, recovery.baseline_cost + recovery.recovery_cost + recovery.scenario_cost)
         axes.plot(*chosen, "D", color=ORANGE, markersize=9, label="this plan")
-        axes.legend(frameon=False, loc="upper left")
+        axes.legend(frameon=False, loc="lower right")
         axes.grid()
         return to_svg(figure)
 
 
 class _Chart:
-    def __init__(self, case: Case, terminal: Terminal, since: float, until: float) -> None:
+    def __init__(self, case: Case, terminal: Terminal, since: float, until: float, least: float) -> None:
         self.case, self.terminal, self.since, self.until = case, terminal, since, until
         self.calls = {call.id: call for call in case.calls}
         # High enough for the shortest vessel's name to stand on end.
         shortest = min((call.length for call in case.calls), default=terminal.quay)
-        (left, bottom, right, top), height = MARGINS, min(5.0, max(2.0, 0.3 * terminal.quay / shortest))
+        (left, bottom, right, top), height = MARGINS, min(5.0, max(least, 0.3 * terminal.quay / shortest))
         self.figure = Figure(figsize=(WIDTH, height + bottom + top))
-        self.points = (
-            (WIDTH - left - right) * 72 / (until - since),
-            height * 72 / terminal.quay,
-        )  # for an hour, and a metre
+        #: In an hour, and in a metre.
+        self.points = (WIDTH - left - right) * 72 / (until - since), height * 72 / terminal.quay
         self.axes = self.figure.add_axes(
             (
                 left / WIDTH,
@@ -142,7 +140,7 @@ class _Chart:
     def _paths(self, plan: Plan) -> Iterator[object]:
         for k, path in enumerate(path for path in plan.paths if path.terminal == self.terminal.id):
             points = np.column_stack([np.arange(len(path.positions)) * self.case.grid.step, path.positions])
-            colour, gid = (INK, VERMILION, GREEN, PURPLE)[k % 4], self._tip(f"Crane {path.crane}")
+            colour, gid = (INK, GREEN, PURPLE)[k % 3], self._tip(f"Crane {path.crane}")
             yield self.axes.plot(*points.T, color=colour, linewidth=0.6, alpha=0.7, zorder=2.5, gid=gid)
             at_work = [points[t : t + 2] for t, work in enumerate(path.work) if work]
             self.axes.add_collection(LineCollection(at_work, color=colour, linewidth=1.8, zorder=2.6), autolim=False)
@@ -194,7 +192,7 @@ class _Chart:
                 gid=self._tip(tip),
             )
         start, end = max(b.start, self.since), min(b.end, self.until)
-        if label := fit(call.id, (end - start) * self.points[0] - 2, call.length * self.points[1] - 2):
+        if label := fit(call.id, (end - start) * self.points[0] - 2, call.length * self.points[1] - 1):
             backing = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.8} if by_bay else None
             self.axes.text(
                 (start + end) / 2,

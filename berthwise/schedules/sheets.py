@@ -35,7 +35,7 @@ def text_of(cell: Any) -> str:
 
 def folded(cell: Any) -> str:
     """For comparing names, whatever their case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", text_of(cell).casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text_of(cell)).casefold())
 
 
 def read_sheet(

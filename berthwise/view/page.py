@@ -24,6 +24,7 @@ from berthwise.solver.case import when
 from berthwise.solver.errors import BerthwiseError
 from berthwise.view import pictures
 from berthwise.view.model import PortModel
+from berthwise.view.scene import Scene
 
 FILES = resources.files("berthwise.view")
 AS_IN_THE_CASE = "as in the case"
@@ -120,8 +121,7 @@ class Watched(PortModel):
 
 
 @solara.component
-def Disruption(model: Watched) -> None:
-    scene = model.scene
+def Disruption(model: Watched, scene: Scene) -> None:
     cranes = {f"{crane.id} at {t.id}": (t.id, crane.id) for t in scene.case.terminals for crane in t.cranes}
     targets = {
         "Close a stretch": [terminal.id for terminal in scene.case.terminals],
@@ -180,7 +180,7 @@ def Port(model: Watched) -> None:
             style="flex: 1; min-width: 0",
         )
         with solara.Column(gap="0", style={"width": "250px", "flex": "none", "padding-top": "8px"}):
-            Disruption(model)
+            Disruption(model, model.scene)
             solara.HTML("div", model.talk(), classes=["talk"])
 
 

@@ -17,7 +17,7 @@ from berthwise.solver.plan import Berthing, Outsourced, Plan, merged
 ON_ITS_WAY = 24
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scene:
     case: Case  # as it is known
     hour: float = 0.0

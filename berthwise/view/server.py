@@ -1,5 +1,6 @@
 """Serve the page on loopback."""
 
+import contextlib
 import os
 import socket
 import warnings
@@ -34,4 +35,6 @@ def serve(case: Path | None, port: int, work: int | None) -> None:
     print(f"Open http://127.0.0.1:{listener.getsockname()[1]} in a browser. Ctrl-C ends it.", flush=True)
     # Another site's name that resolves to loopback must not get at the plans.
     guarded = TrustedHostMiddleware(app, allowed_hosts=["127.0.0.1", "localhost"])
-    uvicorn.Server(uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=1)).run([listener])
+    with contextlib.suppress(KeyboardInterrupt):
+        uvicorn.Server(uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=1)).run([listener])
+    os._exit(130)  # the page's threads may be playing or solving, and have nothing to save
