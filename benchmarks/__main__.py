@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 
 import berthwise
-from benchmarks import bays, behaviours, faults, load, negotiation, partition, records, robust
+from benchmarks import bays, behaviours, faults, load, negotiation, partition, records, robust, schedules
 from benchmarks.bench import Bench
 from berthwise.agents.process import collect_seldom
 from berthwise.solver.behaviours import BEHAVIOURS, behaviour_named
@@ -18,6 +18,7 @@ SETS = (
     | faults.SETS
     | partition.SETS
     | load.SETS
+    | schedules.SETS
 )
 
 

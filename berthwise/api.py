@@ -238,7 +238,7 @@ def save_plan(case: CaseSource, plan: PlanSource, path: PathLike, *, port_call: 
     if not (verdict := check(case, plan)).valid:
         raise InputError(f"plan: breaks {verdict.violations[0]}. Only a valid plan is saved.")
     if port_call:
-        from berthwise.schedules.dcsa import port_call_events
+        from berthwise.schedules.port_call import port_call_events
 
         write_text(path, to_json(port_call_events(case, plan)))
     else:

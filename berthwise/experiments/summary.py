@@ -57,7 +57,8 @@ def headline(results: Results) -> str:
     if len(means) < 2:
         return lead
     best = min(means, key=means.__getitem__)
-    return f"{lead} The mean cost is lowest with {results.compared} {best}: {_figure('cost', Interval(means[best], None))}."
+    cost = _figure("cost", Interval(means[best], None))
+    return f"{lead} The mean cost is lowest with {results.compared} {best}: {cost}."
 
 
 def _means(results: Results, axis: str, names: dict[str, str], title: str) -> Table:

@@ -41,26 +41,14 @@ def _key(header: object) -> str:
 
 
 def _stem(key: str) -> str:
-    return next(
-        (
-            key.removesuffix(end)
-            for end in (*_DATE, *_TIME, "datetime", "m")
-            if key not in _KNOWN and key.removesuffix(end) in _KNOWN
-        ),
-        key,
-    )
+    stems = (key.removesuffix(end) for end in ("", *_DATE, *_TIME, "datetime", "m"))
+    return next((stem for stem in stems if stem in _KNOWN), key)
 
 
 def merit(row: Row, reading: Reading) -> int:
     own = {folded(name) for names in (*dict(reading.columns).values(), reading.where) for name in names}
-    return len(
-        {
-            key
-            for cell in row
-            if isinstance(cell, str) and (folded(cell) in own or _stem(_key(cell)) in _KNOWN)
-            for key in [folded(cell)]
-        }
-    )
+    cells = (cell for cell in row if isinstance(cell, str))
+    return len({folded(cell) for cell in cells if folded(cell) in own or _stem(_key(cell)) in _KNOWN})
 
 
 def named(sheet: Sheet, name: str, place: str) -> int:

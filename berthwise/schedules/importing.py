@@ -6,13 +6,15 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime, time
 from functools import partial
+from itertools import chain, count
 from typing import Any
 
 from berthwise.files import PathLike, read_bytes, read_document
-from berthwise.schedules import columns, dcsa
+from berthwise.schedules import columns, port_call
 from berthwise.schedules.entries import Entry, Notes, SheetReader
 from berthwise.schedules.options import Reading
 from berthwise.schedules.sheets import folded, read_sheet
+from berthwise.schedules.voyages import voyages
 from berthwise.solver import limits
 from berthwise.solver.case import Case, moment
 from berthwise.solver.errors import InputError
@@ -53,16 +55,11 @@ def with_schedule(
     reading, told = parse(Reading, document.pop("schedule", {}) | own, f"{source}: schedule"), Notes()
     # Whatever depends on the calls or on the start is checked later.
     outline = {key: document[key] for key in ("start", "timezone", "terminals") if key in document}
-    bare = parse(
-        Case,
-        {"start": "0002-01-01" + "T00:00Z" * bool(outline.get("timezone"))}
-        | outline
-        | {"calls": [], "terminals": _bare(outline)},
-        source,
-    )
+    long_ago = {"start": "0002-01-01" + "T00:00Z" * bool(outline.get("timezone"))}
+    bare = parse(Case, long_ago | outline | {"calls": [], "terminals": _bare(outline)}, source)
     try:
         case = _Import(schedule, document, source, bare, reading, told).case()
-    except InputError:
+    except InputError:  # a kind of ValueError, which names its own file
         raise
     except ValueError as error:
         raise InputError(f"{schedule}: {error}") from None
@@ -92,15 +89,14 @@ class _Import:
         """A limit with no offset is in the case's time zone, or else in the schedule's own time."""
         local = eta.astimezone(self.start.tzinfo) if self.start and self.start.tzinfo and eta.tzinfo else eta
         local = (in_zone(local, self.zone) or local) if local.tzinfo else local
-        since, until = (
-            limit
-            and (
-                limit.astimezone(local.tzinfo or (in_zone(limit, self.zone) or limit).tzinfo) if limit.tzinfo else limit
-            ).replace(tzinfo=None)
-            for limit in (self.reading.since, self.reading.until)
-        )
-        local = local.replace(tzinfo=None)
-        return (since is None or since <= local) and (until is None or local < until)
+        since, until = (limit and self._wall_time(limit, local) for limit in (self.reading.since, self.reading.until))
+        wall = local.replace(tzinfo=None)
+        return (since is None or since <= wall) and (until is None or wall < until)
+
+    def _wall_time(self, limit: datetime, local: datetime) -> datetime:
+        if limit.tzinfo:
+            limit = limit.astimezone(local.tzinfo) if local.tzinfo else in_zone(limit, self.zone) or limit
+        return limit.replace(tzinfo=None)
 
     def case(self) -> Case:
         head = read_bytes(self.path, limits.SCHEDULE_BYTES)[:200].translate(None, b"\0\xef\xbb\xbf\xfe\xff").lstrip()
@@ -108,10 +104,10 @@ class _Import:
             str(self.path).lower().endswith(".json") or head[1:].lstrip()[:1] in b'{"]'
         ):
             content = read_document(self.path)
-            if dcsa.is_port_call(content):
+            if port_call.is_port_call(content):
                 return self._updated(content)
             entries = [
-                entry for entry in dcsa.voyages(content, str(self.path), self.reading, self.notes) if self._keeps(entry)
+                entry for entry in voyages(content, str(self.path), self.reading, self.notes) if self._keeps(entry)
             ]
         else:
             sheet = read_sheet(
@@ -138,7 +134,7 @@ class _Import:
                 f"{self.source}: names a schedule as its calls. Import that first, then give the result as --terminals."
             )
         known = parse(Case, self.document, self.source) if self.document.get("calls") else None
-        calls, new = dcsa.updates(events, str(self.path), known, self.notes)
+        calls, new = port_call.updates(events, str(self.path), known, self.notes)
         if known:
             self.document = known.to_dict()
             gone = {call.id for call in known.calls} - {call["id"] for call in calls}
@@ -203,27 +199,22 @@ class _Import:
                 self.notes.mark(f"skipped for want of {missing}", entry.place)
                 lacking.add(missing)
             else:
-                most = int(
-                    call.get("max_cranes")
-                    or max(call.get("min_cranes", 1), min(MOST_CRANES, math.ceil(call["length"] / METRES_PER_CRANE)))
-                )
-                name = next(
-                    name
-                    for k in range(1, limits.CALLS + 2)
-                    if not taken[name := f"{entry.vessel} ({k})" if k > 1 else entry.vessel]
-                )
-                taken[name] += 1
-                yield (
-                    call
-                    | {"id": name, "length": round(call["length"] + self.reading.gap, 6), "max_cranes": most}
-                    | ({} if name == entry.vessel else {"vessel": entry.vessel})
-                )
+                yield self._completed(call, taken)
             seen.add(key)
         if lacking and not taken:
             raise ValueError(
                 f"no call has {' or '.join(sorted(lacking))}. Name the column in [schedule.columns], "
                 "or ask for a rule, as in --estimate moves_per_hour=60 or --estimate length=200."
             )
+
+    def _completed(self, call: dict[str, Any], taken: Counter[str]) -> dict[str, Any]:
+        """With its cranes, its gap, and an id that no other call has."""
+        by_length = min(MOST_CRANES, math.ceil(call["length"] / METRES_PER_CRANE))
+        most, vessel = call.get("max_cranes") or max(call.get("min_cranes", 1), by_length), call["id"]
+        name = next(name for name in chain([vessel], (f"{vessel} ({k})" for k in count(2))) if not taken[name])
+        taken[name] += 1
+        call = call | {"id": name, "length": round(call["length"] + self.reading.gap, 6), "max_cranes": int(most)}
+        return call if name == vessel else call | {"vessel": vessel}
 
     def _terminal(self, entry: Entry) -> str:
         if name := self.terminals.get(folded(entry.terminal)) or (None if entry.terminal else self.only):

@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from berthwise.files import PathLike, decoded, read_bytes
+from berthwise.decoding import decoded
+from berthwise.files import PathLike, read_bytes
 from berthwise.solver import limits
 from berthwise.solver.errors import InputError
 from berthwise.solver.schema import suggestion

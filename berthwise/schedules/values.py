@@ -21,6 +21,8 @@ _DATE = re.compile(
     r"[-/. 년]+(\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?"
     r"[-/., 월]+(\d{4}|\d{1,2})(?!\d|:)[.일]?(?: ?\(\w\))?(?:[t ,-]+|$)(.*)"
 )
+_ISO = re.compile(r"\s*\d{4}-\d\d-")
+SHORT_YEAR = re.compile(r"\s*\d\d[-/.]\d\d[-/.]\d\d(?!\d)")
 _CLOCK = re.compile(
     r"(오전|오후)? ?(\d{1,2})(?:[:.h]?(\d\d)(?::?(\d\d)(?:[.,]\d+)?)?)? ?(?:h|hrs?|uhr|lt)? ?([ap])?(?:\.?m\.?)? ?"
     r"(z|utc|gmt)?(?:([+-]\d\d?):?(\d\d)?)?"
@@ -45,12 +47,10 @@ def clock(cell: Any) -> tuple[timedelta, timezone | None] | None:
     """A time of day, and its offset if it has one."""
     if isinstance(cell, datetime | time):
         return timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second), None
-    if (
-        isinstance(cell, timedelta)
-        or re.fullmatch(r"0[.,]\d{3,}", text := text_of(cell).lower())
-        or (isinstance(cell, float) and cell < 1)
-    ):
-        return cell if isinstance(cell, timedelta) else _serial(float(text.replace(",", "."))), None
+    if isinstance(cell, timedelta):
+        return cell, None
+    if re.fullmatch(r"0[.,]\d{3,}", text := text_of(cell).lower()) or (isinstance(cell, float) and cell < 1):
+        return _serial(float(text.replace(",", "."))), None
     if not (found := _CLOCK.fullmatch(text)):
         return None
     hour, minute, second = (int(part or 0) for part in found.group(2, 3, 4))
@@ -74,12 +74,10 @@ def _serial(days: float) -> timedelta:
 
 def timestamp(cell: Any, order: str) -> datetime | None:
     """None if it is not a date with its day, month and year in this order. A year of four digits settles its place."""
+    if isinstance(cell, datetime):
+        return (cell + timedelta(seconds=0.5)).replace(microsecond=0)
     if isinstance(cell, date):
-        return (
-            cell + timedelta(microseconds=500_000) - timedelta(microseconds=(cell.microsecond + 500_000) % 10**6)
-            if isinstance(cell, datetime)
-            else datetime.combine(cell, time())
-        )
+        return datetime.combine(cell, time())
     text = text_of(cell).lower()
     if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", text):
         return datetime(1899, 12, 30) + _serial(float(text.replace(",", ".")))
@@ -106,12 +104,10 @@ def conventions(
     """The choices that can read every cell that any can. If they disagree on one, or none is left, that cell too."""
     left, doubtful = list(choices), None
     for cell in cells:
-        if isinstance(cell, str) and not re.match(r"\s*\d{4}-\d\d-", cell):
-            values = {choice: value for choice in choices if (value := read(cell, choice)) is not None}
-            if values and not (left := [choice for choice in left if choice in values]):
-                return [], cell
-            doubtful = cell if doubtful is None and len(set(values.values())) > 1 else doubtful
+        if not isinstance(cell, str) or _ISO.match(cell) or (len(left) == 1 and read(cell, left[0]) is not None):
+            continue
+        values = {choice: value for choice in choices if (value := read(cell, choice)) is not None}
+        if values and not (left := [choice for choice in left if choice in values]):
+            return [], cell
+        doubtful = cell if doubtful is None and len(set(values.values())) > 1 else doubtful
     return left, doubtful if len(left) > 1 else None
-
-
-SHORT_YEAR = re.compile(r"\s*\d\d[-/.]\d\d[-/.]\d\d(?!\d)")
