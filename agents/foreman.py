@@ -71,7 +71,7 @@ class BayBook(Book):
                 max_guests=terminal.max_guests - sum(home(case, c) != terminal.id for c in self.gone.values())
             )
         left = {name: (log.berthed[name][1], end) for name, end in log.ends.items()}
-        alongside = dict.fromkeys(log.berthed.keys() - left.keys(), now)
+        alongside = dict.fromkeys(log.berthed.keys() - left.keys(), 0.0)  # also from a closure that has begun
         warm = Plan(
             berthings=self.draft.plan.berthings, maintenance=() if self.promised else self.draft.plan.maintenance
         )
@@ -97,6 +97,8 @@ class BayBook(Book):
             log, self.scheduled_for = self.logbook(setting), self.draft
             log.services = log.services if self.promised else self.draft.plan.maintenance
             self.reschedule(setting, self.draft.plan, elsewhere, meter.part(0.3), seed)
+        if self.schedule is None:  # it has never had a place for all its calls
+            return
         earlier = {b.call: b for b in self.promised.berthings} if self.promised else {}
         self.promised = Plan(berthings=tuple(({b.call: b for b in self._stays().berthings} | earlier).values()))
 

@@ -261,3 +261,10 @@ def test_real_schedules_import_and_plan(shared, request, name, schedule, calls):
     )
     assert len(port.calls) in calls
     assert berthwise.check(port, berthwise.plan(port, work=3000)).valid
+
+
+def test_times_between_seconds_survive_a_sheet(tmp_path):
+    job = {"maintenance": [{"earliest": 0.1, "latest": 1, "hours": 1.23456789}]}
+    port = case(call("V", eta=0.1), terminals=[terminal(cranes=[{}, job])], start="2027-03-01", grid={"hours": 1 / 7})
+    found = berthwise.plan(port, work=2000, out=tmp_path)
+    assert berthwise.check(port, tmp_path / "plan.csv").cost == found.cost

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import groupby
 from pathlib import Path
@@ -164,6 +164,13 @@ def read_plan(path: PathLike, case: Case) -> Plan:
             )
         return near.pop()
 
+    def exactly(hours: float, candidates: Iterable[float]) -> float:
+        """A date is written to the second."""
+        return next((round(exact, 9) for exact in candidates if abs(exact - hours) <= 1 / 3600), hours)
+
+    def on_grid(hours: float) -> float:
+        return exactly(hours, [round(hours / case.grid.hours) * case.grid.hours])
+
     document: dict[str, Any] = {"berthings": [], "maintenance": [], "outsourced": []}
     for number, row in rows:
         try:
@@ -175,11 +182,13 @@ def read_plan(path: PathLike, case: Case) -> Plan:
             elif kind in ("call", "maintenance"):
                 stay = {
                     "position": number_of(row["positionm"]),
-                    "start": hours_of(row["start"]),
-                    "end": hours_of(row["end"]),
+                    "start": on_grid(hours_of(row["start"])),
+                    "end": on_grid(hours_of(row["end"])),
                 }
                 if kind == "maintenance":
-                    document["maintenance"].append({"crane": name, **stay})
+                    jobs = (job for t in case.terminals for c in t.cranes if c.id == name for job in c.maintenance)
+                    end = exactly(stay["end"], (stay["start"] + job.hours for job in jobs))
+                    document["maintenance"].append({"crane": name, **stay, "end": end})
                     continue
                 cranes = _gangs(
                     text_of(row["cranes"]).removeprefix("'"),
