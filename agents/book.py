@@ -34,6 +34,10 @@ class Book:
     def has_left(self, call: str, now: float) -> bool:
         return any(b.call == call and b.end <= now + 1e-6 for b in self.draft.plan.berthings)
 
+    @property
+    def unserved(self) -> tuple[str, ...]:
+        return self.draft.unserved
+
     def case(self, setting: Case, others: Iterable[Call] = ()) -> Case:
         return setting.but(calls=(*self.calls.values(), *(call for call in others if call.id not in self.calls)))
 

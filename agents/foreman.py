@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from berthwise.agents.base import Outgoing
@@ -32,6 +32,10 @@ class BayBook(Book):
     schedule: Schedule | None = None
     script: Script = field(default_factory=lambda: Script({}, {}))
     scheduled_for: object = None  # the draft that the script follows
+    #: The berth plan does not see cranes travel, so their paths can break a hard limit that it keeps. These are the
+    #: calls that they fail, and the hours that the next berth plan must therefore leave before a call's `latest`.
+    strays: frozenset[str] = frozenset()
+    margins: Mapping[str, float] = field(default_factory=dict)
 
     def copy(self) -> "BayBook":
         twin = copy.copy(self)
@@ -46,6 +50,17 @@ class BayBook(Book):
     def has_left(self, call: str, now: float) -> bool:
         return call in self.gone
 
+    @property
+    def unserved(self) -> tuple[str, ...]:
+        """Until a stray berths, there is still time to find it another place."""
+        berthed = self.strays.intersection(self.log.berthed if self.log else ())
+        return tuple(dict.fromkeys((*self.draft.unserved, *sorted(berthed))))
+
+    def served(self, setting: Case) -> Case:
+        """The calls that have a berth, or are to get one."""
+        left_out = set(self.draft.unserved) - self.logbook(setting).berthed.keys()
+        return setting.but(calls=tuple(call for name, call in self.calls.items() if name not in left_out))
+
     def posed(
         self, setting: Case, now: float, elsewhere: Elsewhere, others: Iterable[Call] = ()
     ) -> tuple[Case, Situation]:
@@ -57,6 +72,8 @@ class BayBook(Book):
                 pin = Pin(terminal=terminal.id, position=log.berthed[call.id][0], start=now)
                 work = {"moves": sum(log.left(case, call)), "hours_by_cranes": None, "preferred": None, "min_cranes": 0}
                 call = call.but(**work, pin=pin, earliest=now, latest=None)
+            elif call.latest is not None:
+                call = call.but(latest=call.latest - self.margins.get(call.id, 0.0))
             calls.append(call.but(earliest=max(now, call.first_start)))
         if self.promised:  # maintenance has its times by now
             stops = {
@@ -93,12 +110,10 @@ class BayBook(Book):
         return finished
 
     def promise(self, setting: Case, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
-        if self.scheduled_for is not self.draft and not self.draft.unserved:
+        if self.scheduled_for is not self.draft:
             log, self.scheduled_for = self.logbook(setting), self.draft
             log.services = log.services if self.promised else self.draft.plan.maintenance
             self.reschedule(setting, self.draft.plan, elsewhere, meter.part(0.3), seed)
-        if self.schedule is None:  # it has never had a place for all its calls
-            return
         earlier = {b.call: b for b in self.promised.berthings} if self.promised else {}
         self.promised = Plan(berthings=tuple(({b.call: b for b in self._stays().berthings} | earlier).values()))
 
@@ -121,7 +136,7 @@ class BayBook(Book):
         paces = [self.paces.get(k, 1.0) for k in range(len(log.positions))]
         for plan in filter(None, (self._stays() if self.schedule else None, berths)):
             found.append(
-                Schedule(self.case(setting), log, Situation(excused=self.excused, elsewhere=elsewhere), paces, seed)
+                Schedule(self.served(setting), log, Situation(excused=self.excused, elsewhere=elsewhere), paces, seed)
             )
             found[-1].follow(plan, self.schedule)
             found[-1].roll(meter.part(0.3), berths=False, run=300)
@@ -129,7 +144,12 @@ class BayBook(Book):
         planner.polish(self.schedule, meter, patience=1)
         if not self.schedule.valid:
             planner.polish(self.schedule, Meter(Budget(work=20 * MENDING)), patience=3)
-        self.script = self.schedule.script()
+        self.script, self.strays = self.schedule.script(), self.strays.intersection(self.gone) | self.schedule.strays()
+        for b in self.draft.plan.berthings:
+            if b.call in self.strays and b.call in self.script.stays:
+                margin = self.script.stays[b.call][2] - b.end
+                if margin > self.margins.get(b.call, 0.0):
+                    self.margins, self.stale = {**self.margins, b.call: margin}, True
 
     def ties(self, connections: Iterable[Connection]) -> tuple[m.Tie, ...]:
         times = {b.call: (b.start, b.end) for b in self.draft.plan.berthings if b.call in self.calls}
@@ -164,7 +184,6 @@ class Foreman:
         self.terminal, self.log = setting.terminals[0], book.logbook(setting)
         self.ordered: dict[int, Act] = {}
         self.reported: dict[int, Act] = {}
-        self.troubled = False  # whether a vessel will now leave later
 
     @property
     def waiting(self) -> bool:
@@ -179,8 +198,8 @@ class Foreman:
                 self.sailed.add(name)
                 yield m.address("vessel", name), m.SailOrder(call=name, end=log.ends[name])
             if log.now >= self.until - 1e-6:
-                busy = bool(book.calls) or any(service.start >= self.until for service in log.services)
-                yield m.HUB, m.Status(busy=busy, troubled=self.troubled)
+                busy = bool(book.served(self.setting).calls) or any(s.start >= self.until for s in log.services)
+                yield m.HUB, m.Status(busy=busy, troubled=book.stale, unserved=book.unserved)
                 return
             for name in log.berth_due(book.case(self.setting), book.script):
                 position, start = log.berthed[name]
@@ -218,10 +237,9 @@ class Foreman:
             before = book.schedule.stays()
             book.sail(self.setting)
             book.reschedule(self.setting, None, self.elsewhere, Meter(Budget(work=MENDING)), self.log.step)
-            self.troubled |= any(
+            book.stale |= any(
                 end > before[name][2] + self.log.grid.hours for name, (_, _, end) in book.schedule.stays().items()
             )
-            book.stale |= self.troubled
         book.sail(self.setting)
         return self.lead()
 

@@ -235,13 +235,13 @@ class TerminalAgent(Agent):
 
     def _statement(self) -> m.Statement:
         alone, book = self.alone, self.book
-        if isinstance(alone, BayBook) and not alone.draft.unserved:
+        if isinstance(alone, BayBook):
             alone.play(
                 self.setting,
                 max((end for _, _, end in alone.schedule.stays().values()), default=0) if alone.schedule else 0,
                 self._elsewhere,
             )
-        cost = None if alone.draft.unserved else costed(*alone.carried_out(self.setting)).cost
+        cost = None if alone.unserved else costed(*alone.carried_out(self.setting)).cost
         changes = upheaval(book.promised or book.draft.plan, book.carried_out(self.setting)[1])
         return m.Statement(
             cost=costed(*book.carried_out(self.setting)).cost or 0.0,
@@ -260,13 +260,13 @@ class TerminalAgent(Agent):
             book.promise(
                 self.setting, self._elsewhere, Meter(Budget(self.budget.seconds / 2, self.budget.work)), self.seed
             )
-        if isinstance(self.book, BayBook) and isinstance(self.alone, BayBook) and not self.book.draft.unserved:
-            if self.alone is not self.book and not self.alone.draft.unserved:
+        if isinstance(self.book, BayBook) and isinstance(self.alone, BayBook):
+            if self.alone is not self.book:
                 self.alone.play(self.setting, until, self._elsewhere)
             self._foreman = Foreman(self.book, self.setting, self._elsewhere, until, self._sailed)
             yield from self._foreman.lead()
             return
-        plan, unserved = self.book.draft.plan, self.book.draft.unserved
+        plan, unserved = self.book.draft.plan, self.book.unserved
         yield from orders(self.book.case(self.setting), plan, self.now, until, self._sailed)
         busy = any(b.call not in self._sailed for b in plan.berthings) or any(
             s.start >= until for s in plan.maintenance

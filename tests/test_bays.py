@@ -154,6 +154,30 @@ def test_a_breakdown_leads_to_a_transfer():
     assert (found.berthings[0].terminal, found.cost, found.negotiation.alone) == ("B", 3, 28)
 
 
+def test_a_limit_that_only_the_cranes_travel_breaks():
+    """An hour's work would end in time, but A's crane needs nine hours to get there. B's stands ready."""
+    quays = [quay(0, name="A", speed=10), quay(90, name="B")]
+    port = case(vessel("V", (90, 1), terminal="A", eta=3, latest=6, costs={"transfer": 1}), terminals=quays)
+    found = run(port)
+    assert (found.berthings[0].terminal, found.cost, found.negotiation.alone) == ("B", 2, None)
+    for eta in (3, 0):
+        with pytest.raises(berthwise.NoPlanError, match="A has no place for V"):
+            run(changed(port, {"calls.0.eta": eta}), mechanism="none")
+
+
+def test_a_vessel_stays_through_a_closure_that_overtook_it():
+    """The news of B makes the terminal plan again, while A lies in the closure."""
+    events = [{"kind": "closure", "known": 1, "end": 5}, {"kind": "delay", "known": 2, "call": "B", "hours": 1}]
+    found = run(case(vessel("A", (50, 4)), vessel("B", (50, 1), eta=3), terminals=[quay(50)], events=events))
+    assert [(b.call, b.start, b.end) for b in found.berthings] == [("A", 0, 4), ("B", 5, 6)]
+
+
+def test_a_call_that_its_own_terminal_could_never_serve():
+    quays = [quay(50, name="A") | {"closures": [{"start": 0, "end": 9}]}, quay(50, name="B")]
+    found = run(case(vessel("V", (50, 2), terminal="A", latest=5, costs={"transfer": 1}), terminals=quays))
+    assert (found.berthings[0].terminal, found.cost, found.negotiation.alone) == ("B", 3, None)
+
+
 @pytest.mark.parametrize("seed", range(200, 220))
 def test_breakdowns_and_slow_cranes(seed):
     assert len(run(troubled(seed)).berthings) == 5

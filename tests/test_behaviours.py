@@ -86,6 +86,15 @@ def test_yesterdays_plan_and_todays_schedule(tmp_path):
         berthwise.plan(port, baseline=before, now=2)  # A would have left with work undone
 
 
+@pytest.mark.parametrize("sent", [True, False])
+def test_the_report_of_a_repair_after_a_call_is_dropped(sent, tmp_path):
+    before = plan(berthing("A", 0, 0, "Q1", "Q1"), *[] if sent else [berthing("Gone", 50, 0, "Q2", "Q2")])
+    before["outsourced"] = [{"call": "Gone", "partner": "P"}] if sent else []
+    port = case(call("A", eta=1), partners=[{"id": "P", "tariff": 1}])
+    assert solved(port, "reactive", "default", baseline=before, work=500, out=tmp_path).berthings[0].start == 1
+    assert "Gone" in (tmp_path / "report.html").read_text()
+
+
 @pytest.mark.parametrize("method", ["search", "exact", "swo"])
 @pytest.mark.parametrize(("teu", "tariff", "objective"), [(100, 1, 5), (1000, 1, 30), (1000, 0.02, 20)])
 def test_lyus_costs(method, teu, tariff, objective):

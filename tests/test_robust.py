@@ -164,6 +164,16 @@ def test_the_bounds_that_list_no_scenario_hold_for_all(seed, monkeypatch):
         assert worst_against(world.fleet, world.within, *layout, rule, meter)[0] >= max(costs.values()) - 1e-6
 
 
+@pytest.mark.parametrize(("rate", "hours"), [(1, 3), (0.5, 4)])
+def test_a_late_gang_closes_up_when_a_crane_is_back(rate, hours, monkeypatch):
+    """On time, Q1 and Q3 pass over the broken Q2, and take 3 h. Later, one of them must work with Q2."""
+    monkeypatch.setattr("berthwise.solver.robust.adversary.LISTABLE", 0)
+    cranes = [{}, {"rate": rate, "outages": [{"start": 0, "end": 3}]}, {}]
+    port = case(call("A", moves=6, min_cranes=2, max_cranes=2), terminals=[terminal(cranes=cranes)], **ONE_LATE)
+    found = robust(port, method="search", work=2000)
+    assert (found.cost, found.worst_case) == (3, hours)
+
+
 @pytest.mark.parametrize("recipe", ["rodrigues-agra", "wang"])
 def test_a_large_set_gets_a_guarantee_and_a_gap(recipe):
     port = berthwise.generate(recipe, calls=30, **{"hours": 120} if recipe != "wang" else {})

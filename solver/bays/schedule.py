@@ -195,6 +195,14 @@ class Schedule:
     def valid(self) -> bool:
         return self.cost < self.yard.penalty / 2
 
+    def strays(self) -> set[str]:
+        """The calls whose limits it breaks."""
+        return {
+            self.names[v]
+            for place, v in enumerate(self.order.tolist())
+            if tasks.decode(self.yard, self.genes, self.order, place, place + 1, False) >= self.yard.penalty / 2
+        }
+
     def roll(self, meter: Meter, berths: bool, run: int = 3000, hot: float = 3.0) -> None:
         """One pass of the rolling horizon, `run` moves for each window. Keeps the result only if it is no worse."""
         count, before = len(self.order), (self.cost, self.genes.copy(), self.order.copy())

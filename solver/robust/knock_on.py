@@ -8,7 +8,14 @@ import math
 from collections.abc import Iterable, Mapping
 from functools import cache
 
-from berthwise.solver.problem import Problem, Stay, time_cost
+from berthwise.solver.problem import Kind, Problem, Stay, time_cost
+
+Gang = tuple[int, ...]
+
+
+def _closed_up(gang: Gang) -> Gang:
+    """What becomes of a gang that passes over a broken crane, once that crane is back."""
+    return gang and tuple(range(gang[0], gang[0] + len(gang)))
 
 
 class KnockOn:
@@ -20,42 +27,67 @@ class KnockOn:
         parked = [j for j in stays if not problem.jobs[j].is_call]
         self.parked = {j: [k for k in parked if self.options[k].quay == self.options[j].quay] for j in self.calls}
         self.cost, self.lag = problem.total(stays), cache(self._lag)
+        self.pushed = {j: self._pushed(j) for j in self.calls}
 
-    def _clash(self, a: int, start: int, b: int, other_start: int) -> bool:
-        """Whether two stays at one quay break a rule between them, if they start at these times."""
+    def _pushed(self, j: int) -> tuple[Gang, ...]:
+        """Its gangs at any later start, with more periods if closing up would slow them."""
+        stay, option = self.stays[j], self.options[j]
+        rates = self.problem.quays[option.quay].rates
+
+        def work(gang: Gang) -> float:
+            pace = min(sum(rates[k] for k in own) for own in (gang, _closed_up(gang))) if option.rated else 1
+            return option.yields[len(gang)] * pace
+
+        last = next((gang for gang in reversed(stay.gangs) if gang), ())
+        short = option.need(stay.position) - math.fsum(map(work, stay.gangs))
+        return stay.gangs + (last,) * (math.ceil(short / work(last)) if short > 1e-9 else 0)
+
+    def _gangs(self, j: int, start: int) -> tuple[Gang, ...]:
+        return self.pushed[j] if start > self.stays[j].start else self.stays[j].gangs
+
+    def _clash(self, a: int, start: int, left: tuple[Gang, ...], b: int, other: int, right: tuple[Gang, ...]) -> bool:
+        """Whether two stays at one quay break a rule between them, with these starts and gangs."""
         if self.stays[a].position > self.stays[b].position:
-            return self._clash(b, other_start, a, start)
-        left, right = self.stays[a], self.stays[b]
-        if right.position < left.position + self.problem.jobs[a].length:
+            return self._clash(b, other, right, a, start, left)
+        if self.stays[b].position < self.stays[a].position + self.problem.jobs[a].length:
             return (
-                start < other_start + len(right.gangs) + self.options[b].hold
-                and other_start < start + len(left.gangs) + self.options[a].hold
+                start < other + len(right) + self.options[b].hold and other < start + len(left) + self.options[a].hold
             )
-        pairs = zip(left.gangs[max(0, other_start - start) :], right.gangs[max(0, start - other_start) :], strict=False)
+        pairs = zip(left[max(0, other - start) :], right[max(0, start - other) :], strict=False)
         return any(ours and theirs and ours[-1] >= theirs[0] for ours, theirs in pairs)
 
     def _fits(self, j: int, start: int) -> bool:
-        stay, option, end = self.stays[j], self.options[j], start + len(self.stays[j].gangs)
+        stay, option, end = self.stays[j], self.options[j], start + len(self.pushed[j])
         quay = self.problem.quays[option.quay]
         if any(b.first <= stay.position <= b.last and b.start < end and start < b.end for b in option.blocks):
             return False
-        for t, gang in enumerate(stay.gangs if quay.outages else (), start):
-            if gang and tuple(k for k in quay.working(t) if gang[0] <= k <= gang[-1]) != gang:
-                return False
-        return not any(self._clash(j, start, k, self.stays[k].start) for k in self.parked[j])
 
-    def _lag(self, a: int, b: int) -> float:
-        """How long after a's start b may start, then or any time later."""
+        def able(gang: Gang, t: int) -> bool:
+            reach = all(
+                first <= stay.position <= last for first, last in (option.covers[k] for k in gang if option.covers)
+            )
+            return not gang or (reach and tuple(k for k in quay.working(t) if gang[0] <= k <= gang[-1]) == gang)
+
+        if quay.outages:
+            ways = [(able(gang, t), able(_closed_up(gang), t)) for t, gang in enumerate(self.pushed[j], start)]
+            if not (
+                any(map(all, zip(*ways, strict=True))) if option.kind == Kind.FIXED_CRANES else all(map(any, ways))
+            ):
+                return False
+        return not any(
+            self._clash(j, start, self.pushed[j], k, self.stays[k].start, self.stays[k].gangs) for k in self.parked[j]
+        )
+
+    def _lag(self, a: int, gangs: tuple[Gang, ...], b: int) -> float:
+        """How long after a's start, with these gangs, b may start, then or any time later."""
         if self.options[a].quay != self.options[b].quay:
             return -math.inf
-        lag = len(self.stays[a].gangs) + self.options[a].hold
-        while lag > -len(self.stays[b].gangs) and not self._clash(a, 0, b, lag - 1):
-            lag -= 1
-        return lag if self._clash(a, 0, b, lag - 1) else -math.inf
+        lags = range(len(gangs) + self.options[a].hold, -len(self.pushed[b]) - 1, -1)
+        return next((lag for lag in lags if self._clash(a, 0, gangs, b, lag - 1, self.pushed[b])), -math.inf)
 
     def _behind(self, others: Iterable[int], starts: Mapping[int, int], j: int, start: int) -> int:
-        in_port = (k for k in others if starts[k] + len(self.stays[k].gangs) + self.options[k].hold > start)
-        return int(max([start, *(starts[k] + self.lag(k, j) for k in in_port)]))
+        in_port = (k for k in others if starts[k] + len(self.pushed[k]) + self.options[k].hold > start)
+        return int(max([start, *(starts[k] + self.lag(k, self._gangs(k, starts[k]), j) for k in in_port)]))
 
     def starts(self, delays: Mapping[int, float]) -> dict[int, int] | None:
         """The starts that these delays, in periods, cause. None if that breaks a hard limit."""
@@ -67,7 +99,7 @@ class KnockOn:
             start = self._behind(moved, starts, j, start)
             if start > planned:  # it has lost its planned fit with the others too
                 start = self._behind(starts, starts, j, start)
-            last = min(job.last_start, job.last_end - len(self.stays[j].gangs), max(start, self.problem.calm) + 1)
+            last = min(job.last_start, job.last_end - len(self._gangs(j, start)), max(start, self.problem.calm) + 1)
             while planned < start <= last and not self._fits(j, start):
                 start += 1
             if start > last:
@@ -80,10 +112,11 @@ class KnockOn:
         """At least what these delays add to the plan's cost."""
         if (starts := self.starts(delays)) is None:
             return math.inf
-        extra = 0.0
+        extra, ends = 0.0, {j: start + len(self._gangs(j, start)) for j, start in starts.items()}
         for j, start in starts.items():
             tariff, stay = self.problem.jobs[j].tariff._replace(early=0.0), self.stays[j]
-            extra += time_cost(tariff, start, start + len(stay.gangs)) - time_cost(tariff, stay.start, stay.end)
+            extra += time_cost(tariff, start, ends[j]) - time_cost(tariff, stay.start, stay.end)
+            extra += tariff.crane_period * sum(map(len, self._gangs(j, start)[len(stay.gangs) :]))
             extra -= (tariff.turnaround + tariff.waiting * (stay.start >= tariff.eta)) * delays.get(j, 0)
         for link in (link for link in self.problem.links if link.source >= 0):
             slack = (
@@ -91,5 +124,5 @@ class KnockOn:
                 - link.lag
                 - self.stays[link.source].end
             )
-            extra += link.cost * (-1e-9 <= slack < starts[link.source] - self.stays[link.source].start - 1e-9)
+            extra += link.cost * (-1e-9 <= slack < ends[link.source] - self.stays[link.source].end - 1e-9)
         return extra
