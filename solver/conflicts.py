@@ -54,6 +54,8 @@ def explain(case: Case, problem: Problem, jobs: list[int], lead: str) -> NoPlanE
     """An error that lists each job with the limits that bind it."""
     lines = [f"  {_limits(case, problem, problem.jobs[j])}" for j in jobs]
     remedy = "Loosen one of these limits" + (", or allow transfers." if len(case.terminals) > 1 else ".")
+    if any(problem.jobs[j].is_call and problem.jobs[j].begun for j in jobs):
+        remedy += " Or list the disruption under `events`, and use `run`: there a vessel alongside may sit it out."
     calls = [problem.jobs[j].name for j in jobs if problem.jobs[j].is_call]
     return NoPlanError("\n".join([lead, *lines, remedy]), calls)
 
@@ -72,7 +74,9 @@ def _limits(case: Case, problem: Problem, job: Job) -> str:
         return f"{job.name} ({call.length:g} m) fits no quay that it may use (rules 1 and 3)"
     facts = [
         f"needs at least {min(o.shortest for o in berths) * problem.hours:g} h (rule 5)",
-        f"may start from {first}",
+        f"is alongside at {first} and must keep its place and its rules for cranes (rule 3)"
+        if job.begun
+        else f"may start from {first}",
     ]
     if call.latest is not None:
         facts.append(f"must end by {when(case, call.latest)} (rule 1)")

@@ -86,6 +86,12 @@ def test_yesterdays_plan_and_todays_schedule(tmp_path):
         berthwise.plan(port, baseline=before, now=2)  # A would have left with work undone
 
 
+def test_a_repair_says_when_a_vessel_alongside_is_the_conflict():
+    port = case(call("A", moves=4), terminals=[terminal(closures=[{"start": 3, "end": 9}])])
+    with pytest.raises(berthwise.NoPlanError, match=r"(?s)A .* is alongside at hour 2 .* use `run`"):
+        berthwise.plan(port, baseline=plan(berthing("A", 0, 0, *["Q1"] * 4)), now=2, work=2000)
+
+
 @pytest.mark.parametrize("sent", [True, False])
 def test_the_report_of_a_repair_after_a_call_is_dropped(sent, tmp_path):
     before = plan(berthing("A", 0, 0, "Q1", "Q1"), *[] if sent else [berthing("Gone", 50, 0, "Q2", "Q2")])
