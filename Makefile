@@ -6,7 +6,7 @@ BIN := .venv/bin
 run: .venv/.installed
 	$(BIN)/berthwise run
 
-# The tests start some 200 interpreters, which should not each compile the source.
+# The tests start many interpreters, which should not each compile the source.
 test: lint
 	$(BIN)/python -m compileall -q agents berthwise protocol solver
 	$(BIN)/pytest -n 2

@@ -1,8 +1,13 @@
 """Tiny cases and plans. Unless a test says otherwise, a crane does one move an hour and a call costs its turnaround."""
 
+import contextlib
 import json
 import subprocess
 import sys
+
+from typer.testing import CliRunner
+
+from berthwise.cli import app
 
 
 def terminal(name="T", quay=100, cranes=2, **keys):
@@ -55,4 +60,11 @@ def command(*arguments):
 
 
 def cli(*arguments, cwd=None):
+    """In this process, which spares each command a second or two of imports."""
+    with contextlib.chdir(cwd or "."):
+        done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, prog_name="berthwise")
+    return subprocess.CompletedProcess(arguments, done.exit_code, done.stdout, done.stderr)
+
+
+def cli_process(*arguments, cwd=None):
     return subprocess.run(command(*arguments), capture_output=True, text=True, cwd=cwd, timeout=200)

@@ -1,11 +1,17 @@
 """Seeded random cases that mix every rule, with inputs off the grid."""
 
+import os
 import random
 
 import berthwise
 from tests.build import call, case, terminal
 
 TERMS = ("turnaround", "waiting", "early", "late", "missed_deadline", "position", "crane_hour")
+
+
+def seeds(count, first=0):
+    """`SEEDS=20 make test` tries twenty times as many."""
+    return range(first, first + count * int(os.environ.get("SEEDS", "1")))
 
 
 def _terminal(dice, name, hard):

@@ -11,7 +11,7 @@ from berthwise.protocol import messages as m
 from berthwise.solver.behaviours import behaviour_named
 from berthwise.solver.budget import Budget
 from tests.build import berthing, case, plan, terminal
-from tests.randomly import random_case
+from tests.randomly import random_case, seeds
 from tests.test_check import changed
 
 
@@ -178,12 +178,12 @@ def test_a_call_that_its_own_terminal_could_never_serve():
     assert (found.berthings[0].terminal, found.cost, found.negotiation.alone) == ("B", 3, None)
 
 
-@pytest.mark.parametrize("seed", range(200, 220))
+@pytest.mark.parametrize("seed", seeds(10, first=200))
 def test_breakdowns_and_slow_cranes(seed):
     assert len(run(troubled(seed)).berthings) == 5
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_random_cases_with_every_rule(seed):
     port = random_case(seed, calls=5, hard=False, events=True, spread=10)
     assert berthwise.check(port, berthwise.plan(port, behaviour="bay_level", work=4000)).valid

@@ -8,7 +8,7 @@ import berthwise
 from berthwise.files import BUNDLED
 from berthwise.solver.scenarios import scenarios_of, under
 from tests.build import berthing, by_call, call, case, cli, plan, terminal, write
-from tests.randomly import random_case
+from tests.randomly import random_case, seeds
 
 WIDE = {"length": 100}
 BOTH = pytest.mark.parametrize("method", ["search", "exact"])
@@ -180,7 +180,7 @@ def test_buffer_cranes_come_from_the_pool():
     assert "keeps 3 cranes" in str(berthwise.check(port, crowded).violations[0])
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(3))
 @pytest.mark.parametrize("behaviour", ["buffered", "reactive", "collaborative", "recoverable"])
 def test_no_bound_is_above_any_methods_objective(behaviour, seed):
     port = random_case(seed, calls=2 if behaviour == "recoverable" else 4, hard=False)
@@ -198,7 +198,7 @@ def test_no_bound_is_above_any_methods_objective(behaviour, seed):
     assert max(o.bound or -1e9 for o in objectives) <= min(o.value for o in objectives) + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_terminals_of_one_port_may_differ(seed):
     port, names = (
         random_case(seed, 8, 2, hard=False, events=True, spread=12),

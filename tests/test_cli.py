@@ -1,4 +1,4 @@
-"""The commands, as real processes."""
+"""The commands."""
 
 import json
 import os
@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import berthwise
-from tests.build import berthing, call, case, cli, command, plan, storm_port, write
+from tests.build import berthing, call, case, cli, cli_process, command, plan, storm_port, write
 
 
 def test_help_loads_no_solver():
@@ -24,10 +24,10 @@ def test_help_loads_no_solver():
 
 def test_plan_then_check(tmp_path):
     port = write(tmp_path, storm_port())
-    found = json.loads(cli("plan", port, "--json").stdout)
+    found = json.loads(cli_process("plan", port, "--json").stdout)
     assert (found["status"], found["cost"], found["bound"]) == ("optimal", 5, 5)
     assert "It costs 5" in cli("check", port, write(tmp_path, found, "plan.json")).stdout
-    refusal = cli("check", port, write(tmp_path, plan(berthing("V", 0, 0, "A1", "A1", at="A")), "plan.json"))
+    refusal = cli_process("check", port, write(tmp_path, plan(berthing("V", 0, 0, "A1", "A1", at="A")), "plan.json"))
     assert (refusal.returncode, "rule 1: V lies in the closure" in refusal.stdout) == (1, True)
 
 
@@ -60,10 +60,10 @@ def test_no_valid_plan_exits_1(tmp_path, verb):
 
 
 def test_the_bundled_week_is_the_same_inline_and_as_processes(tmp_path):
-    done = cli("run", "--work", 10_000, "--seed", 3, cwd=tmp_path)
+    done = cli("run", "--work", 4000, "--seed", 3, cwd=tmp_path)
     assert "pays" in done.stdout and "negotiation saved" in done.stdout
     found = berthwise.load_plan(tmp_path / "berthwise-out" / "plan.json")
-    assert found.to_dict() == berthwise.run(inline=True, work=10_000, seed=3).to_dict()
+    assert found.to_dict() == berthwise.run(inline=True, work=4000, seed=3).to_dict()
     assert berthwise.check(berthwise.load_case(), found).cost == found.cost
     journal = (tmp_path / "berthwise-out" / "journal.jsonl").read_text().splitlines()
     assert {"Bids", "Commit", "WorkReport"} <= {json.loads(line)["type"] for line in journal}

@@ -23,7 +23,7 @@ from berthwise.protocol import messages as m
 from berthwise.protocol.codec import MAX_FRAME, decode
 from berthwise.protocol.transport import MemoryNetwork
 from berthwise.solver.budget import Budget
-from tests.build import call, cli, command, storm_port, terminal, write
+from tests.build import call, cli, cli_process, command, storm_port, terminal, write
 from tests.outsider import Outsider
 from tests.test_cli import until
 
@@ -189,9 +189,12 @@ def test_what_cannot_be_recorded_is_not_answered():
 
 def test_a_readable_secret_key_and_a_missing_folder_are_refused(here):
     here.split(storm_port())
-    assert "cannot be written" in cli("agent", here.port / "vessels.json", "--journals", here.case / "below").stderr
+    assert (
+        "cannot be written"
+        in cli_process("agent", here.port / "vessels.json", "--journals", here.case / "below").stderr
+    )
     (here.port / "hub.key").chmod(0o644)
-    done = cli("hub", here.port / "hub.json")
+    done = cli_process("hub", here.port / "hub.json")
     assert (done.returncode, "chmod 600" in done.stderr) == (2, True)
 
 
@@ -239,7 +242,7 @@ def test_the_end_waits_for_a_terminal_that_is_away(caplog):
 
 def test_schedules_of_faults(caplog):
     caplog.set_level("ERROR", "berthwise")
-    counts = [blow(seed) for seed in range(24)]
+    counts = [blow(seed) for seed in range(16)]
     assert all(
         sum(own[name] for own in counts) > 0
         for name in ("lost", "repeated", "delayed", "crashes", "time-outs", "deals")

@@ -92,10 +92,10 @@ def test_the_published_schemas_are_current_and_accept_our_files():
         assert {name: part.get("properties", {}).keys() for name, part in published[kind]["$defs"].items()} == {
             name: part.get("properties", {}).keys() for name, part in make()["$defs"].items()
         }
+    jsonschema.Draft202012Validator.check_schema(published["case"])
+    cases = jsonschema.Draft202012Validator(published["case"])
     for path in (*BUNDLED.glob("*.toml"), BUNDLED / "starter" / "case.toml"):
-        jsonschema.validate(json.loads(json.dumps(read_document(path), default=str)), published["case"])
+        cases.validate(json.loads(json.dumps(read_document(path), default=str)))
     jsonschema.validate(berthwise.run(inline=True, work=1000).to_dict(), published["plan"])
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(
-            {"terminals": [{"id": "T", "quay": 1, "cranes": [{"id": 5}]}], "calls": []}, published["case"]
-        )
+        cases.validate({"terminals": [{"id": "T", "quay": 1, "cranes": [{"id": 5}]}], "calls": []})

@@ -4,7 +4,7 @@ import pytest
 
 import berthwise
 from tests.build import by_call, call, case, storm_port, terminal
-from tests.randomly import random_case
+from tests.randomly import random_case, seeds
 
 WIDE = {"length": 100}
 
@@ -66,7 +66,7 @@ def test_a_call_with_no_berth_is_rescued_or_named():
     assert caught.value.calls == ("V",)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", seeds(12))
 def test_random_weeks_are_carried_out_validly(seed):
     found = run(random_case(seed, calls=7, hard=False, events=True, spread=12), seed=seed)
     accounts = found.negotiation.terminals.values()

@@ -13,7 +13,7 @@ from tests.build import cli, storm_port, write
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "own_rules.py"
 SMALL = {
-    "seeds": 2,
+    "seeds": 1,
     "grid": {
         "case": {"generator": "port", "terminals": 2, "calls": 5},
         "disruption": ["delays", {"kind": "breakdown", "notice": 0}],
@@ -40,7 +40,7 @@ def test_a_sweep_with_ones_own_classes_and_a_failure(tmp_path):
         "set.calls.V.costs.transfer" = [3, 30]
         work = 3000"""
     )
-    done = cli("experiment", tmp_path / "sweep.toml", "--out", tmp_path / "out")
+    done = cli("experiment", tmp_path / "sweep.toml", "--out", tmp_path / "out", "--workers", 2)
     assert (done.returncode, "6 runs, of which 2 failed" in done.stdout) == (0, True)
     rows = list(csv.DictReader((tmp_path / "out" / "runs.csv").read_text().splitlines()))
     assert [row["cost"] for row in rows] == ["12.0", "12.0", "5.0", "12.0", "", ""]

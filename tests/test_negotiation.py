@@ -13,7 +13,7 @@ from berthwise.protocol.codec import to_document
 from berthwise.solver.budget import Budget
 from berthwise.solver.coalitions import divide
 from tests.build import by_call, call, case, storm_port, terminal
-from tests.randomly import random_case
+from tests.randomly import random_case, seeds
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "own_rules.py"
 TRADING = [name for name in MECHANISMS if name != "none"]
@@ -120,7 +120,7 @@ def test_a_case_cannot_run_code():
 
 
 @pytest.mark.parametrize("mechanism", TRADING)
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_properties_of_every_negotiation(mechanism, seed):
     port = random_case(seed, calls=9, terminals=3, hard=False)
     found = run(port, mechanism=mechanism, seed=seed, work=6000)

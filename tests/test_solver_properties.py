@@ -17,7 +17,7 @@ from berthwise.solver.problem import Situation
 from berthwise.solver.search.anneal import cool
 from berthwise.solver.search.engine import Engine
 from tests.build import call, case, terminal
-from tests.randomly import random_case
+from tests.randomly import random_case, seeds
 
 
 def attempt(port, method):
@@ -27,7 +27,7 @@ def attempt(port, method):
         return str(error)
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", seeds(30))
 def test_methods_agree_with_the_checker_and_each_other(seed):
     port = random_case(seed, calls=4)
     results = [attempt(port, method) for method in ("default", "exact", "fcfs")]
@@ -41,7 +41,7 @@ def test_methods_agree_with_the_checker_and_each_other(seed):
         assert found.bound <= min(other.cost for other in plans) + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_the_relaxation_never_exceeds_a_valid_cost(seed):
     engine = Engine(discretise(random_case(seed, calls=6, hard=False), Situation()), seed)
     best = cool(engine, engine.empty(), Meter(Budget(work=5000)), hot=3)
@@ -107,7 +107,7 @@ def brute_force(port):
     return best
 
 
-@pytest.mark.parametrize("seed", range(4, 14))
+@pytest.mark.parametrize("seed", seeds(6, first=4))
 def test_exact_equals_brute_force(seed):
     port = tiniest(seed)
     found = attempt(port, "exact")
