@@ -109,14 +109,8 @@ class SheetReader:
         }
         vessel, day = self.roles["vessel"][0], self.roles["eta"][0]
         for number, row in sheet.rows:
-            reason = next(
-                (
-                    f"by the filter on {sheet.header[k]}"
-                    for k, own in filters.items()
-                    if folded(_cell(row, k)) not in own
-                ),
-                "",
-            )
+            failed = [k for k, own in filters.items() if folded(_cell(row, k)) not in own]
+            reason = f"by the filter on {sheet.header[failed[0]]}" if failed else ""
             if not reason and any(text_of(cell) for cell in row[len(header) :]) and "sheet" not in sheet.form:
                 raise InputError(
                     f"{sheet.source}: row {number} has more cells than the header. "
@@ -124,7 +118,7 @@ class SheetReader:
                 )
             if isinstance(cell := _cell(row, vessel), str) and cell.count("\n") > 1:
                 raise self._error(number, vessel, cell, "runs over several lines. Close its quotation mark.")
-            if folded(_cell(row, day)) == header[day]:
+            if isinstance(cell := _cell(row, day), str) and folded(cell) == header[day]:
                 reason = "as the header again"
             elif not reason and not text_of(_cell(row, vessel)):
                 reason = "for want of a vessel"

@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime, time, timedelta, timezone
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from berthwise.schedules.sheets import text_of
@@ -21,6 +22,7 @@ _DATE = re.compile(
     r"[-/. 년]+(\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?"
     r"[-/., 월]+(\d{4}|\d{1,2})(?!\d|:)[.일]?(?: ?\(\w\))?(?:[t ,-]+|$)(.*)"
 )
+_SERIAL, _COMPACT = re.compile(r"[2-7]\d{4}([.,]\d+)?"), re.compile(r"(\d{4})(\d\d)(\d\d)[t ]?(.*)")
 _ISO = re.compile(r"\s*\d{4}-\d\d-")
 SHORT_YEAR = re.compile(r"\s*\d\d[-/.]\d\d[-/.]\d\d(?!\d)")
 _CLOCK = re.compile(
@@ -49,7 +51,12 @@ def clock(cell: Any) -> tuple[timedelta, timezone | None] | None:
         return timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second), None
     if isinstance(cell, timedelta):
         return cell, None
-    if re.fullmatch(r"0[.,]\d{3,}", text := text_of(cell).lower()) or (isinstance(cell, float) and cell < 1):
+    return (_serial(cell), None) if isinstance(cell, float) and cell < 1 else _written_clock(text_of(cell).lower())
+
+
+@lru_cache(4096)  # a long schedule repeats its times of day, and its days
+def _written_clock(text: str) -> tuple[timedelta, timezone | None] | None:
+    if re.fullmatch(r"0[.,]\d{3,}", text):
         return _serial(float(text.replace(",", "."))), None
     if not (found := _CLOCK.fullmatch(text)):
         return None
@@ -79,12 +86,23 @@ def timestamp(cell: Any, order: str) -> datetime | None:
     if isinstance(cell, date):
         return datetime.combine(cell, time())
     text = text_of(cell).lower()
-    if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", text):
+    if _SERIAL.fullmatch(text):
         return datetime(1899, 12, 30) + _serial(float(text.replace(",", ".")))
-    text = re.sub(r"^(\d{4})(\d\d)(\d\d)[t ]?", r"\1-\2-\3 ", text).strip()
-    if not (found := _DATE.fullmatch(text)) or (of_day := clock(found[4]) if found[4] else (timedelta(), None)) is None:
+    if compact := _COMPACT.fullmatch(text):
+        text = "{}-{}-{} {}".format(*compact.groups()).strip()
+    if not (found := _DATE.fullmatch(text)):
         return None
-    a, b, c = found.group(1, 2, 3)
+    day, of_day = _day(found[1], found[2], found[3], order), _written_clock(found[4] or "0")
+    if day is None or of_day is None:
+        return None
+    try:
+        return (day.replace(tzinfo=of_day[1]) if of_day[1] else day) + of_day[0]
+    except OverflowError:
+        return None
+
+
+@lru_cache(4096)
+def _day(a: str, b: str, c: str, order: str) -> datetime | None:
     if a.isalpha() or b.isalpha():
         order = "month-first" if a.isalpha() else "day-first"
     year, month, day = (
@@ -92,9 +110,9 @@ def timestamp(cell: Any, order: str) -> datetime | None:
         if len(a) == 4 and a.isdigit()
         else {"day-first": (c, b, a), "month-first": (c, a, b)}.get(order, (a, b, c))
     )
-    with contextlib.suppress(ValueError, OverflowError):
+    with contextlib.suppress(ValueError):
         month_number = MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-        return datetime(int(year) + 2000 * (len(year) <= 2), month_number, int(day), tzinfo=of_day[1]) + of_day[0]
+        return datetime(int(year) + 2000 * (len(year) <= 2), month_number, int(day))
     return None
 
 
