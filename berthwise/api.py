@@ -159,7 +159,8 @@ def price(
     pricer = Pricer(final, Situation(), seed)
     current = pricer.adopt(Draft(plan, ()), [known.id for known in in_hindsight(case).calls])
     # Naming the cranes and checking the plan take about as long as setting up did.
-    found = pricer.vary(current, pricer.jobs, Meter(meter.left * 0.8), {}).draft()
+    seconds = max(meter.left.seconds - meter.elapsed, meter.budget.seconds / 3)
+    found = pricer.vary(current, pricer.jobs, Meter(Budget(seconds, meter.budget.work)), {}).draft()
     if found.unserved:
         raise NoPlanError(
             f"No valid plan was found: no place was left for {', '.join(found.unserved)}.", found.unserved

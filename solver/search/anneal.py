@@ -30,8 +30,10 @@ def cool(
 ) -> Snapshot:
     """One annealing run over the whole of a budget, unless it meets the bound first."""
     engine.load(start)
+    # A run of milliseconds must look at the clock more often, to cool by degrees and to end on time.
+    chunk = CHUNK if meter.budget.work < math.inf else min(CHUNK, 20 + engine.moves_within(meter.budget) / 20)
     while (used := meter.used) < 1 and not reached(engine.best_cost, bound):
-        moves = math.ceil(min(CHUNK, meter.budget.work - meter.work))
+        moves = math.ceil(min(chunk, meter.budget.work - meter.work))
         until = min(1.0, used + moves / meter.budget.work)
         engine.anneal(moves, hot * (cold / hot) ** used, hot * (cold / hot) ** until)
         meter.spend(moves)
