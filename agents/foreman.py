@@ -138,7 +138,7 @@ class BayBook(Book):
             found.append(
                 Schedule(self.served(setting), log, Situation(excused=self.excused, elsewhere=elsewhere), paces, seed)
             )
-            found[-1].follow(plan, self.schedule)
+            found[-1].follow(plan, self.schedule, resume=plan is not berths)
             found[-1].roll(meter.part(0.3), berths=False, run=300)
         self.schedule = min(found, key=lambda schedule: schedule.cost)
         planner.polish(self.schedule, meter, patience=1)

@@ -172,6 +172,14 @@ def test_a_vessel_stays_through_a_closure_that_overtook_it():
     assert [(b.call, b.start, b.end) for b in found.berthings] == [("A", 0, 4), ("B", 5, 6)]
 
 
+def test_a_vessel_alongside_goes_on_giving_way():
+    """A pauses while the only crane serves B, which must end by hour 4. The news of C does not change that."""
+    halves = [vessel("A", (20, 1), (30, 6), length=50, min_cranes=0, pin={"position": 0, "start": 0})]
+    halves += [vessel("B", (20, 1), length=50, eta=2, latest=4, pin={"position": 50}), vessel("C", (20, 1), eta=30)]
+    found = run(case(*halves, terminals=[quay(20)], events=[{"kind": "cancel", "known": 1, "call": "C"}]))
+    assert [(b.call, b.start, b.end) for b in found.berthings] == [("A", 0, 10), ("B", 2, 3)]
+
+
 def test_a_call_that_its_own_terminal_could_never_serve():
     quays = [quay(50, name="A") | {"closures": [{"start": 0, "end": 9}]}, quay(50, name="B")]
     found = run(case(vessel("V", (50, 2), terminal="A", latest=5, costs={"transfer": 1}), terminals=quays))

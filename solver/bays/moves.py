@@ -58,8 +58,7 @@ def _change_berth(yard: Yard, genes: Array, order: Array, place: int, first: int
     v, draw, side = order[place], np.random.random(), 2 * np.random.randint(0, 2) - 1
     vessel, other = yard.vessels[v], np.random.randint(first, stop)
     if draw < 0.35:
-        if vessel.begun == yard.vessels[order[other]].begun:
-            order[place], order[other] = order[other], v
+        order[place], order[other] = order[other], v
     elif berths and draw < 0.45:
         genes[v, NOT_BEFORE] = vessel.start + side * yard.steps * np.random.randint(1, 3)
     elif berths:

@@ -155,11 +155,18 @@ class Schedule:
             for (a, b), start, end in closed
         ]
 
-    def follow(self, berths: Plan, earlier: "Schedule | None" = None) -> None:
-        """Take positions and order from a berth plan. Each vessel keeps its earlier cranes, or gets the best gang."""
+    def follow(self, berths: Plan, earlier: "Schedule | None" = None, resume: bool = False) -> None:
+        """Take positions and order from a berth plan. Each vessel keeps its earlier cranes, or gets the best gang.
+
+        To `resume` is to keep the earlier order, in which a vessel alongside may give way to one that is yet to berth.
+        """
         planned, vessels, grid = {b.call: b for b in berths.berthings}, self.yard.vessels, self.case.grid
         starts = [planned[name].start if name in planned else math.inf for name in self.names]
         self.order = np.lexsort((starts, 1 - vessels["begun"]))
+        if earlier and resume:
+            places = {earlier.names[v]: place for place, v in enumerate(earlier.order.tolist())}
+            self.order = np.argsort([places.get(name, math.inf) for name in self.names], kind="stable")
+        self.genes[:, POSITION] = self.yard.places[:, :, 0].argmin(axis=1)  # true of the vessels alongside
         for place, v in enumerate(self.order.tolist()):
             name, costs = self.names[v], self.yard.places[v, :, 0]
             wanted = round(planned[name].position / grid.metres) if name in planned else 0

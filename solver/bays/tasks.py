@@ -149,6 +149,10 @@ def _berth(yard: Yard, genes: Array, order: Array, place: int) -> float:
         if vessel.begun or not blocked:
             break
         start = blocked
+    for n in range(place + 1, 0 if vessel.begun else len(order)):  # it cannot go before a vessel that lies there
+        after = yard.vessels[order[n]]
+        if after.begun and -after.length < genes[order[n], POSITION] - position < vessel.length:
+            cost += 100 * yard.penalty
     over = max(vessel.end - vessel.last_end, start - vessel.last_start)
     if over > 0:
         cost += yard.penalty * (1 + over / 1000)
