@@ -149,7 +149,7 @@ def price(
     from berthwise.solver.solve import Draft
 
     warm_up()
-    meter, case = Meter(_budget(seconds, work, Budget(0.045))), load_case(case)
+    meter, case = Meter(_budget(seconds, work, Budget(0.04))), load_case(case)
     plan = load_plan(plan, case)
     _check_seed(seed)
     if not (verdict := check(case, plan.but(carried_out=False))).valid:
@@ -159,7 +159,7 @@ def price(
     pricer = Pricer(final, Situation(), seed)
     current = pricer.adopt(Draft(plan, ()), [known.id for known in in_hindsight(case).calls])
     # Naming the cranes and checking the plan take about as long as setting up did.
-    seconds = max(meter.left.seconds - meter.elapsed, meter.budget.seconds / 3)
+    seconds = max(meter.left.seconds - meter.elapsed, meter.budget.seconds / 4)
     found = pricer.vary(current, pricer.jobs, Meter(Budget(seconds, meter.budget.work)), {}).draft()
     if found.unserved:
         raise NoPlanError(

@@ -28,7 +28,7 @@ def compile_once(what: str, kernel: Any, use: Callable[[], object]) -> None:
     if done.exists():
         use()
         return
-    print(f"Compiling {what}. This happens once, and takes up to a minute.", file=sys.stderr, flush=True)
+    print(f"Compiling {what}. This happens once, and may take a minute.", file=sys.stderr, flush=True)
     with FileLock(done.with_suffix(".lock")):
         use()
         done.touch()
