@@ -9,7 +9,7 @@ run: .venv/.installed
 # The tests start many interpreters, which should not each compile the source.
 test: lint
 	$(BIN)/python -m compileall -q agents berthwise protocol solver
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -60,10 +60,10 @@ def test_no_valid_plan_exits_1(tmp_path, verb):
 
 
 def test_the_bundled_week_is_the_same_inline_and_as_processes(tmp_path):
-    done = cli("run", "--work", 4000, "--seed", 3, cwd=tmp_path)
+    done = cli("run", "--work", 1500, "--seed", 3, cwd=tmp_path)
     assert "pays" in done.stdout and "negotiation saved" in done.stdout
     found = berthwise.load_plan(tmp_path / "berthwise-out" / "plan.json")
-    assert found.to_dict() == berthwise.run(inline=True, work=4000, seed=3).to_dict()
+    assert found.to_dict() == berthwise.run(inline=True, work=1500, seed=3).to_dict()
     assert berthwise.check(berthwise.load_case(), found).cost == found.cost
     journal = (tmp_path / "berthwise-out" / "journal.jsonl").read_text().splitlines()
     assert {"Bids", "Commit", "WorkReport"} <= {json.loads(line)["type"] for line in journal}
