@@ -4,7 +4,7 @@ Times are periods and positions are cells of the grid. Calls and maintenance are
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -89,6 +89,11 @@ class Option:
 
     def need(self, position: float) -> float:
         return self.work + self.extra_work * abs(position - self.preferred) - WORK_TOLERANCE
+
+    def reached_by(self, cranes: Iterable[int]) -> tuple[int, int]:
+        """The first and last of its positions that all these cranes reach."""
+        spans = [(self.first, self.last), *(self.covers[k] for k in cranes if self.covers)]
+        return max(first for first, _ in spans), min(last for _, last in spans)
 
     def position_cost(self, position: int) -> float:
         return self.position_rate * abs(position - self.preferred) + self.anchor_rate * abs(position - self.anchor)

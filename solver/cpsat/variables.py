@@ -148,8 +148,8 @@ class Placing:
 
     def reach(self, cranes: tuple[int, ...]) -> tuple[int, int]:
         """The positions at which all these cranes cover the vessel."""
-        covers = [self.option.covers[k] for k in cranes] if self.option.covers else []
-        return max([self.window.first, *(c[0] for c in covers)]), min([self.window.last, *(c[1] for c in covers)])
+        first, last = self.option.reached_by(cranes)
+        return max(self.window.first, first), min(self.window.last, last)
 
     def neighbours(self, working: list[int], size: int) -> Iterator[tuple[int, ...]]:
         for k in range(len(working) - size + 1):

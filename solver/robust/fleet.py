@@ -104,8 +104,7 @@ def fleet_of(problem: Problem, jobs: Sequence[Job], hours: Sequence[Sequence[flo
     for c, (job, o) in enumerate(zip(jobs, options, strict=True)):
         for size in range(max(1, o.min_size), o.max_size + 1):
             for first in range(len(rates) - size + 1):
-                covers = [(o.first, o.last), *o.covers[first : first + size]]
-                reaches[c, first, size] = left, right = max(a for a, _ in covers), min(b for _, b in covers)
+                reaches[c, first, size] = left, right = o.reached_by(range(first, first + size))
                 gains[c, first, size] = round(
                     1e9 * o.yields[size] * (sum(rates[first : first + size]) if o.rated else 1)
                 )

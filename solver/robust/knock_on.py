@@ -56,24 +56,26 @@ class KnockOn:
         pairs = zip(left[max(0, other - start) :], right[max(0, start - other) :], strict=False)
         return any(ours and theirs and ours[-1] >= theirs[0] for ours, theirs in pairs)
 
+    def _has_cranes(self, j: int, start: int) -> bool:
+        """Whether each period's gang can work as planned, or else closed up. Fixed cranes must do one all through."""
+        option, position = self.options[j], self.stays[j].position
+        quay = self.problem.quays[option.quay]
+
+        def able(gang: Gang, t: int) -> bool:
+            first, last = option.reached_by(gang)
+            between = tuple(k for k in quay.working(t) if gang and gang[0] <= k <= gang[-1])
+            return first <= position <= last and between == gang
+
+        ways = [(able(gang, t), able(_closed_up(gang), t)) for t, gang in enumerate(self.pushed[j], start)]
+        return any(map(all, zip(*ways, strict=True))) if option.kind == Kind.FIXED_CRANES else all(map(any, ways))
+
     def _fits(self, j: int, start: int) -> bool:
         stay, option, end = self.stays[j], self.options[j], start + len(self.pushed[j])
         quay = self.problem.quays[option.quay]
         if any(b.first <= stay.position <= b.last and b.start < end and start < b.end for b in option.blocks):
             return False
-
-        def able(gang: Gang, t: int) -> bool:
-            reach = all(
-                first <= stay.position <= last for first, last in (option.covers[k] for k in gang if option.covers)
-            )
-            return not gang or (reach and tuple(k for k in quay.working(t) if gang[0] <= k <= gang[-1]) == gang)
-
-        if quay.outages:
-            ways = [(able(gang, t), able(_closed_up(gang), t)) for t, gang in enumerate(self.pushed[j], start)]
-            if not (
-                any(map(all, zip(*ways, strict=True))) if option.kind == Kind.FIXED_CRANES else all(map(any, ways))
-            ):
-                return False
+        if quay.outages and not self._has_cranes(j, start):
+            return False
         return not any(
             self._clash(j, start, self.pushed[j], k, self.stays[k].start, self.stays[k].gangs) for k in self.parked[j]
         )
