@@ -24,9 +24,7 @@ def _pictures(case: Case, plan: Plan, earlier: Plan | None, terminal: Terminal) 
     final, first = in_hindsight(case), in_hindsight(case, [event for event in case.events if not event.known])
     if earlier:
         known = {call.id for call in (first if plan.negotiation else final).calls}
-        earlier = earlier.but(
-            berthings=tuple(b for b in earlier.berthings if b.call in known), outsourced=(), negotiation=None
-        )
+        earlier = earlier.but(berthings=tuple(b for b in earlier.berthings if b.call in known), negotiation=None)
     ours = [{b.but(cranes=()) for b in p.berthings if b.terminal == terminal.id} for p in (plan, earlier or plan)]
     before, after = (
         ("Before: its own first plan", "After: as carried out")

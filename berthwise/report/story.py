@@ -37,10 +37,8 @@ def guests(case: Case, plan: Plan) -> dict[str, str]:
         for t in deal.transfers
         if t.call not in homes
     }
-    away = [b.call for b in plan.berthings if b.terminal != homes.get(b.call, b.terminal)] + [
-        sent.call for sent in plan.outsourced
-    ]
-    return {call: homes[call] for call in away}
+    hosts = {b.call: b.terminal for b in plan.berthings} | {sent.call: sent.partner for sent in plan.outsourced}
+    return {call: homes[call] for call, host in hosts.items() if homes.get(call, host) != host}
 
 
 def _proof(plan: Plan) -> str:
