@@ -109,8 +109,8 @@ class SheetReader:
         }
         vessel, day = self.roles["vessel"][0], self.roles["eta"][0]
         for number, row in sheet.rows:
-            failed = [k for k, own in filters.items() if folded(_cell(row, k)) not in own]
-            reason = f"by the filter on {sheet.header[failed[0]]}" if failed else ""
+            failed = next((k for k, own in filters.items() if folded(_cell(row, k)) not in own), None)
+            reason = "" if failed is None else f"by the filter on {sheet.header[failed]}"
             if not reason and any(text_of(cell) for cell in row[len(header) :]) and "sheet" not in sheet.form:
                 raise InputError(
                     f"{sheet.source}: row {number} has more cells than the header. "

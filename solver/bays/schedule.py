@@ -162,10 +162,11 @@ class Schedule:
         """
         planned, vessels, grid = {b.call: b for b in berths.berthings}, self.yard.vessels, self.case.grid
         starts = [planned[name].start if name in planned else math.inf for name in self.names]
-        self.order = np.lexsort((starts, 1 - vessels["begun"]))
         if earlier and resume:
             places = {earlier.names[v]: place for place, v in enumerate(earlier.order.tolist())}
             self.order = np.argsort([places.get(name, math.inf) for name in self.names], kind="stable")
+        else:
+            self.order = np.lexsort((starts, 1 - vessels["begun"]))
         self.genes[:, POSITION] = self.yard.places[:, :, 0].argmin(axis=1)  # true of the vessels alongside
         for place, v in enumerate(self.order.tolist()):
             name, costs = self.names[v], self.yard.places[v, :, 0]
