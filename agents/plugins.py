@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from berthwise.solver.errors import InputError
-from berthwise.solver.schema import suggestion
+from berthwise.solver.model.fields import suggestion
 
 T = TypeVar("T")
 

@@ -3,8 +3,8 @@
 from berthwise.agents.base import Agent, Outgoing, to_hub
 from berthwise.protocol import messages as m
 from berthwise.protocol.conversations import Participant
-from berthwise.solver import limits
-from berthwise.solver.parts import Call, Connection
+from berthwise.solver.model import limits
+from berthwise.solver.model.parts import Call, Connection
 
 
 class VesselAgent(Agent):

@@ -5,7 +5,7 @@ from pathlib import Path
 import berthwise
 from benchmarks import bays, behaviours, faults, load, negotiation, partition, records, robust, schedules
 from benchmarks.bench import Bench
-from berthwise.agents.process import collect_seldom
+from berthwise.agents.runtime.process import collect_seldom
 from berthwise.solver.behaviours import BEHAVIOURS, behaviour_named
 from berthwise.solver.search.warmup import warm_up_line_up
 

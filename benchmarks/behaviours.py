@@ -11,10 +11,9 @@ from berthwise import Case, Plan
 from berthwise.experiments.results import interval
 from berthwise.solver.behaviours.base import settle_terminals
 from berthwise.solver.budget import Budget, Meter
+from berthwise.solver.methods.solve import Request
+from berthwise.solver.model.scenarios import scenarios_of, under
 from berthwise.solver.recovery.front import appraise
-from berthwise.solver.scenarios import scenarios_of, under
-from berthwise.solver.solve import Request
-from berthwise.solver.stress import robustness
 
 WANG_SIZES = ((15, 3, 10), (20, 4, 12), (30, 4, 16), (40, 5, 12))
 PAPER = {"buffered": {"placement": "paper"}}
@@ -122,9 +121,11 @@ def fresh(bench: Bench) -> None:
     columns: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for case in _weeks(8):
         plain = bench.plan(case, seconds=1).plan
-        theirs = robustness(case, plain, fresh_seed)
+        theirs = robustness_of(case, plain, fresh_seed)
         for suffix, settings in (("", {}), (", paper", PAPER)):
-            ours = robustness(case, bench.plan(_with(case, settings), behaviour="buffered", seconds=1).plan, fresh_seed)
+            ours = robustness_of(
+                case, bench.plan(_with(case, settings), behaviour="buffered", seconds=1).plan, fresh_seed
+            )
             columns[f"R_s{suffix}"].append((theirs.changes, ours.changes))
             columns[f"recovery{suffix}"].append((theirs.recovery, ours.recovery))
             columns[f"repaired{suffix}"].append((theirs.cost, ours.cost))

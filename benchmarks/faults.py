@@ -8,11 +8,11 @@ from concurrent.futures import ProcessPoolExecutor
 
 import berthwise
 from benchmarks.bench import Bench
-from berthwise.agents.exchange import Exchange
-from berthwise.agents.host import Host, notice
+from berthwise.agents.hub.connections import Connections
+from berthwise.agents.hub.outcome import History
 from berthwise.agents.journal import Journal
-from berthwise.agents.outcome import History
-from berthwise.agents.port import Port, Settings
+from berthwise.agents.runtime.host import Host, notice
+from berthwise.agents.runtime.run import Run, Settings
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import decode
 from berthwise.protocol.transport import MemoryNetwork, Packet
@@ -25,23 +25,23 @@ class Storm:
     """Time goes in ticks. A party that crashes comes back from its journal, some of them after the hub has gone on."""
 
     def __init__(self, seed: int) -> None:
-        self.dice, self.now, self.counts = random.Random(seed), 0.0, Counter[str]()
+        self.rng, self.now, self.counts = random.Random(seed), 0.0, Counter[str]()
         document = berthwise.generate("port", terminals=3, calls=3, connections=0, known=2, seed=seed % 50).to_dict()
         document["negotiation"] = {"mechanism": MECHANISMS[seed % 4], "rounds": 2}
         self.case = berthwise.load_case(document)
-        self.port = Port(self.case, Settings(Budget(work=600), seed))
+        self.port = Run(self.case, Settings(Budget(work=600), seed))
         self.file = self.port.file.but(patience=30, thinking=1e9)
         self.journals = {name: Journal() for name in (m.HUB, *(party.name for party in self.port.parties))}
         self.network, self.delayed = MemoryNetwork(self._weather), list[tuple[float, Packet]]()
         self.hosts: dict[str, Host] = {}
         self.down_until = dict.fromkeys(self.journals, 0.0)
-        self.exchange: Exchange | None = None
+        self.connections: Connections | None = None
 
     def _weather(self, packet: Packet) -> list[Packet]:
-        fate = self.dice.choices(["kept", "lost", "repeated", "delayed"], [76, 8, 8, 8])[0]
+        fate = self.rng.choices(["kept", "lost", "repeated", "delayed"], [76, 8, 8, 8])[0]
         self.counts[fate] += 1
         if fate in ("repeated", "delayed"):
-            self.delayed.append((self.now + self.dice.uniform(0, 12), packet))
+            self.delayed.append((self.now + self.rng.uniform(0, 12), packet))
         return [packet] if fate in ("kept", "repeated") else []
 
     def _crash(self, name: str) -> None:
@@ -50,18 +50,18 @@ class Storm:
         self.network.inboxes[name].clear()
         self.delayed = [item for item in self.delayed if item[1][0] != name]
         for inbox in self.network.inboxes.values():
-            if inbox and inbox[-1][0] == name and self.dice.random() < 0.5:
+            if inbox and inbox[-1][0] == name and self.rng.random() < 0.5:
                 inbox.pop()
         self.hosts.pop(name, None)
-        self.exchange = None if name == m.HUB else self.exchange
+        self.connections = None if name == m.HUB else self.connections
         # Early on, a terminal may stay away for longer than the hub waits.
         away = (
             name.startswith("terminal")
-            and self.exchange
-            and self.exchange.hub.ledger.now < 8
-            and self.dice.random() < 0.5
+            and self.connections
+            and self.connections.hub.ledger.now < 8
+            and self.rng.random() < 0.5
         )
-        self.down_until[name] = self.now + (self.file.patience + 4 if away else self.dice.uniform(0, 5))
+        self.down_until[name] = self.now + (self.file.patience + 4 if away else self.rng.uniform(0, 5))
 
     def tick(self) -> None:
         self.now += 1
@@ -76,24 +76,24 @@ class Storm:
                 for data in (
                     host.handle(decode(received[1]))
                     if received
-                    else [notice(party.name, m.Hello())][: self.dice.random() < 0.4]
+                    else [notice(party.name, m.Hello())][: self.rng.random() < 0.4]
                 ):
                     end.send(m.HUB, data)
         if self.now >= self.down_until[m.HUB]:
-            if self.exchange is None:
-                self.exchange = Exchange(
+            if self.connections is None:
+                self.connections = Connections(
                     self.port.open(self.journals[m.HUB])[0], self.file, self.network.end(), lambda: self.now
                 )
-            while self.exchange.pump(0):
+            while self.connections.pump(0):
                 pass
-            self.exchange.time_out_the_silent()
-            self.counts["time-outs"] += bool(self.exchange.hub.absent)
-        if self.dice.random() < 0.02 and not self.finished:
-            self._crash(self.dice.choice(list(self.journals)))
+            self.connections.time_out_the_silent()
+            self.counts["time-outs"] += bool(self.connections.hub.absent)
+        if self.rng.random() < 0.02 and not self.finished:
+            self._crash(self.rng.choice(list(self.journals)))
 
     @property
     def finished(self) -> bool:
-        return self.exchange is not None and self.exchange.hub.finished
+        return self.connections is not None and self.connections.hub.finished
 
     def blow(self) -> Counter[str]:
         """Raises AssertionError unless the run ends soundly."""

@@ -15,15 +15,16 @@ import zmq
 
 import berthwise
 from benchmarks.bench import Bench, row
-from berthwise.agents.exchange import Exchange
-from berthwise.agents.host import notice
-from berthwise.agents.hub import Hub
+from berthwise.agents.hub.connections import Connections
+from berthwise.agents.hub.router import Hub
+from berthwise.agents.hub.state import Ledger
+from berthwise.agents.hub.steps import Letter, Step
 from berthwise.agents.journal import Journal
-from berthwise.agents.ledger import Ledger, Letter, Step
-from berthwise.agents.parties import PartyFile
-from berthwise.agents.port import Port, Settings
-from berthwise.agents.process import collect_seldom
-from berthwise.agents.runtimes import run_processes, serve_hub, serve_party
+from berthwise.agents.party_files import PartyFile
+from berthwise.agents.runtime.host import notice
+from berthwise.agents.runtime.process import collect_seldom
+from berthwise.agents.runtime.run import Run, Settings
+from berthwise.agents.runtime.runtimes import run_processes, serve_hub, serve_party
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import encode
 from berthwise.protocol.zeromq import HubSocket, key_pair
@@ -90,7 +91,7 @@ def _parrots(file: PartyFile, secret: str) -> None:
 
 def _ours(vessels: Callable[[PartyFile, str], None]) -> float:
     """The same through the hub, which validates each message and journals it on disk. Done is not counted."""
-    port = Port(
+    port = Run(
         berthwise.generate("port", terminals=1, calls=AGENTS, closure=0, connections=0), Settings(Budget(work=1))
     )
     (public, secret), (key, own), times = key_pair(), key_pair(), []
@@ -114,7 +115,7 @@ def _ours(vessels: Callable[[PartyFile, str], None]) -> float:
         hub = Hub(
             port.file, Ledger((), {}, port.file.negotiation, {}, {}), enquire(), Journal(Path(folder) / "hub.sqlite")
         )
-        serve_hub(Exchange(hub, port.file, socket))
+        serve_hub(Connections(hub, port.file, socket))
         peer.kill()
     return 2 * ROUNDS * AGENTS / (times[-1] - times[0])
 
@@ -152,7 +153,7 @@ def weeks(bench: Bench) -> None:
                 round(sum(child.memory_info().rss for child in me.children()) / 1e6),
             )
 
-    port, began = Port(case, Settings(Budget(work=10_000)), watch), time.monotonic()
+    port, began = Run(case, Settings(Budget(work=10_000)), watch), time.monotonic()
     row("week", "hub MB", "agents MB")
     with tempfile.TemporaryDirectory() as folder:
         hub, _ = port.open(Journal(Path(folder) / "hub.sqlite"))

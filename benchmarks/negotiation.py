@@ -7,7 +7,7 @@ from statistics import fmean
 import berthwise
 from benchmarks.bench import Bench, Timed, row
 from berthwise import Case
-from berthwise.agents.mechanisms import DEFAULT, MECHANISMS
+from berthwise.agents.negotiation.mechanisms import DEFAULT, MECHANISMS
 from berthwise.api import RUN_WORK
 from berthwise.files import read_text
 

@@ -11,10 +11,10 @@ import berthwise
 from benchmarks.bench import Bench, Timed, row
 from berthwise import Case
 from berthwise.files import read_text
-from berthwise.importers import import_case
-from berthwise.solver.discretise import discretise
-from berthwise.solver.problem import Situation
+from berthwise.solver.grid.discretise import discretise
+from berthwise.solver.grid.problem import Situation
 from berthwise.solver.search.engine import Engine
+from berthwise.sources.importers import import_case
 
 HEADER = ("ours", "seconds", "bound", "fcfs", "exact", "published")
 

@@ -6,7 +6,7 @@ from statistics import fmean
 import berthwise
 from benchmarks.bench import Bench, Timed, row
 from berthwise.files import read_text
-from berthwise.importers import import_case
+from berthwise.sources.importers import import_case
 
 #: The mean worst cases that the paper prints for equal cranes (Tables 2 and 4).
 PAPER = {6: 33, 7: 38, 8: 43, 9: 41, 10: 42, 12: 54, 13: 55, 14: 68, 15: 60}

@@ -7,16 +7,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from berthwise.agents.mechanisms import Mechanism
-    from berthwise.agents.strategies import Strategy
+    from berthwise.agents.negotiation.mechanisms import Mechanism
+    from berthwise.agents.terminal.strategies import Strategy
     from berthwise.api import check, plan, price, run, save_plan
     from berthwise.experiments.sweep import experiment
-    from berthwise.files import load_case, load_plan
-    from berthwise.generators import generate
+    from berthwise.loading import load_case, load_plan
     from berthwise.schedules.importing import import_schedule
-    from berthwise.solver.case import Case
     from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
-    from berthwise.solver.plan import Plan
+    from berthwise.solver.model.case import Case
+    from berthwise.solver.model.plan import Plan
+    from berthwise.sources.generators import generate
     from berthwise.view.model import PortModel
 
 __version__ = "0.1.0"
@@ -44,16 +44,16 @@ __all__ = [
 
 # Names are imported on first use, so that `berthwise --help` does not wait for the solvers.
 _HOMES = {
-    "agents.mechanisms": ["Mechanism"],
-    "agents.strategies": ["Strategy"],
+    "agents.negotiation.mechanisms": ["Mechanism"],
+    "agents.terminal.strategies": ["Strategy"],
     "api": ["check", "plan", "price", "run", "save_plan"],
     "experiments.sweep": ["experiment"],
-    "files": ["load_case", "load_plan"],
-    "generators": ["generate"],
+    "loading": ["load_case", "load_plan"],
+    "sources.generators": ["generate"],
     "schedules.importing": ["import_schedule"],
-    "solver.case": ["Case"],
+    "solver.model.case": ["Case"],
     "solver.errors": ["BerthwiseError", "InputError", "NoPlanError"],
-    "solver.plan": ["Plan"],
+    "solver.model.plan": ["Plan"],
     "view.model": ["PortModel"],
 }
 

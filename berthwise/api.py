@@ -11,24 +11,26 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from berthwise.files import CaseSource, PathLike, PlanSource, load_case, load_plan, prepare_folder, to_json, write_text
-from berthwise.solver import limits
-from berthwise.solver.audit import audit
+from berthwise.files import PathLike, prepare_folder, to_json, write_text
+from berthwise.loading import CaseSource, PlanSource, load_case, load_plan
 from berthwise.solver.budget import Budget, Meter
-from berthwise.solver.case import Case, hours_from, in_hindsight
-from berthwise.solver.changes import changes
-from berthwise.solver.check import Violation, as_carried_out
-from berthwise.solver.costs import costed, total
+from berthwise.solver.check import audit
+from berthwise.solver.check.costs import costed
+from berthwise.solver.check.past import so_far
+from berthwise.solver.check.rules import Violation, as_carried_out
 from berthwise.solver.errors import InputError, NoPlanError
-from berthwise.solver.parts import Call
-from berthwise.solver.past import so_far
-from berthwise.solver.plan import Plan
-from berthwise.solver.problem import Situation
+from berthwise.solver.grid.problem import Situation
+from berthwise.solver.model import limits
+from berthwise.solver.model.case import Case, hours_from, in_hindsight
+from berthwise.solver.model.changes import changes
+from berthwise.solver.model.parts import Call
+from berthwise.solver.model.plan import Plan
+from berthwise.solver.tolerances import total
 
 if TYPE_CHECKING:
-    from berthwise.agents.mechanisms import Mechanism
-    from berthwise.agents.port import Settings
-    from berthwise.agents.strategies import Strategy
+    from berthwise.agents.negotiation.mechanisms import Mechanism
+    from berthwise.agents.runtime.run import Settings
+    from berthwise.agents.terminal.strategies import Strategy
 
     StrategySpec = str | type[Strategy]
 
@@ -83,9 +85,9 @@ def plan(
         hours = math.ceil(hours_from(case, now, "now") / case.grid.hours - 1e-9) * case.grid.hours
         situation = Situation(hours, so_far(final, before, hours), before)
 
-    from berthwise.solver import stress
     from berthwise.solver.behaviours import behaviour_named
-    from berthwise.solver.solve import Request
+    from berthwise.solver.behaviours.robustness import robustness_of
+    from berthwise.solver.methods.solve import Request
 
     planner = behaviour_named(("deterministic" if now is None else "reactive") if behaviour is None else behaviour)
     folder = None if out is None else prepare_folder(out)
@@ -98,7 +100,7 @@ def plan(
         found = found.but(changes=tuple(changes(before, found)))
     if robustness and not found.robust:
         progress("repairing the plan in each scenario")
-        found = found.but(robustness=stress.robustness(final, found, seed))
+        found = found.but(robustness=robustness_of(final, found, seed))
     if folder:
         _save(folder, case, found, before)
     return found
@@ -144,9 +146,9 @@ def price(
     seed: int = 0,
 ) -> Price:
     """What one more call would cost, worked out from a valid plan of the case. Takes about 50 ms by default."""
-    from berthwise.solver.pricing import Pricer
+    from berthwise.solver.methods.pricing import Pricer
+    from berthwise.solver.methods.solve import Draft
     from berthwise.solver.search.warmup import warm_up
-    from berthwise.solver.solve import Draft
 
     warm_up()
     meter, case = Meter(_budget(seconds, work, Budget(0.04))), load_case(case)
@@ -188,13 +190,13 @@ def run(
     value, the nucleolus and a test of the core to `negotiation`.
     """
     from berthwise.agents.journal import Journal
-    from berthwise.agents.port import Port
+    from berthwise.agents.negotiation.shares import check_size, fair_shares
+    from berthwise.agents.runtime.run import Run
     from berthwise.protocol.codec import to_document
-    from berthwise.solver.coalitions import check_size, fair_shares
 
     case, progress = load_case(case), progress or (lambda text: None)
     settings = run_settings(case, mechanism, strategy, behaviour, seconds, work, seed)
-    port = Port(case, settings, progress)
+    port = Run(case, settings, progress)
     if shares:
         check_size(case)
     folder = None if out is None else prepare_folder(out)
@@ -223,7 +225,7 @@ def run_settings(
     seed: int,
 ) -> Settings:
     from berthwise.agents.plugins import spec_of
-    from berthwise.agents.port import Settings
+    from berthwise.agents.runtime.run import Settings
 
     _check_seed(seed)
     given = strategy if isinstance(strategy, Mapping) else {t.id: strategy for t in case.terminals if strategy}

@@ -8,27 +8,29 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import RootModel
 
-from berthwise.agents import casting
-from berthwise.agents.exchange import Exchange
+from berthwise.agents.hub.connections import Connections
+from berthwise.agents.hub.outcome import History
 from berthwise.agents.journal import Journal
-from berthwise.agents.outcome import History
-from berthwise.agents.parties import Connected, HubFile, Key, OperatorFile, PartyFile
-from berthwise.agents.runtimes import serve_hub, serve_party
-from berthwise.files import PathLike, load_case, prepare_folder, read_document, read_text, to_json, write_text
+from berthwise.agents.party_files import Connected, HubFile, Key, OperatorFile, PartyFile
+from berthwise.agents.runtime.runtimes import serve_hub, serve_party
+from berthwise.agents.runtime.split import told
+from berthwise.files import PathLike, prepare_folder, read_document, read_text, to_json, write_text
+from berthwise.loading import load_case
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import TYPES, decode, encode
 from berthwise.protocol.logs import log
 from berthwise.protocol.zeromq import HubSocket, PartySocket, key_pair, public_half
-from berthwise.solver.case import Case, moment
 from berthwise.solver.errors import BerthwiseError, InputError
-from berthwise.solver.events import Event
-from berthwise.solver.plan import Plan
-from berthwise.solver.schema import case_start, parse, suggestion
+from berthwise.solver.model.case import Case, moment
+from berthwise.solver.model.events import Event
+from berthwise.solver.model.fields import case_start, parse, suggestion
+from berthwise.solver.model.plan import Plan
 
 File = TypeVar("File", bound=Connected)
 
@@ -106,9 +108,9 @@ def run_hub(
     path: Path, journal_path: Path | None, speed: float | None, mechanism: str | None, listen: str | None
 ) -> tuple[Case, Plan]:
     """On the live clock, `speed` hours pass in the port in each real one."""
-    from berthwise.agents.hub import Hub
-    from berthwise.agents.mechanisms import DEFAULT, mechanism_named
-    from berthwise.agents.programme import Programme
+    from berthwise.agents.hub.router import Hub
+    from berthwise.agents.hub.timeline import Timeline
+    from berthwise.agents.negotiation.mechanisms import DEFAULT, hold, mechanism_named
 
     file = _load(HubFile, path)
     _check_hub_file(path, file)
@@ -122,21 +124,24 @@ def run_hub(
             raise InputError(
                 f"{journal.path}: was begun on another clock. Give the same --live and --speed, or a new journal."
             )
-        programme, began = Programme(file, chosen, live=speed is not None), journal.settle("began", time.time())
-        hub = Hub(file, programme.ledger, programme.steps(), journal)
+        timeline, began = (
+            Timeline(file, partial(hold, chosen), live=speed is not None),
+            journal.settle("began", time.time()),
+        )
+        hub = Hub(file, timeline.ledger, timeline.steps(), journal)
         with contextlib.closing(
             HubSocket(listen or file.hub, secret, {key: name for name, key in file.keys.items()})
         ) as socket:
             log("listening", endpoint=socket.endpoint)
-            exchange = Exchange(hub, file, socket)
-            exchange.live = programme.live
+            connections = Connections(hub, file, socket)
+            connections.live = timeline.live
 
             def watch() -> None:
-                if speed and hub.idle and (time.time() - began) * speed / 3600 >= programme.ledger.now:
+                if speed and hub.idle and (time.time() - began) * speed / 3600 >= timeline.ledger.now:
                     hub.tick()
 
-            serve_hub(exchange, watch)
-            exchange.dismiss(3)
+            serve_hub(connections, watch)
+            connections.dismiss(3)
         return file.outline(), History(journal).plan()
 
 
@@ -224,7 +229,7 @@ class Operator:
             len(quays) > 1 if kind == "closure" else cranes.count(vars(event).get("crane", "")) > 1
         ):
             raise InputError("tell: that could be at several terminals. Add terminal=NAME.")
-        return self.request(*casting.told(self.file.outline(), event)).time
+        return self.request(*told(self.file.outline(), event)).time
 
 
 def replay(path: Path, case_path: Path | None) -> tuple[Case, Plan]:

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from berthwise.agents.process import collect_seldom
+from berthwise.agents.runtime.process import collect_seldom
 from berthwise.solver.bays import planner as bays
 from berthwise.solver.robust import warmup as robust
 from berthwise.solver.search import warmup as search

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from berthwise import __version__
-from berthwise.agents.process import collect_seldom
+from berthwise.agents.runtime.process import collect_seldom
 from berthwise.cli import cases, deploying, planning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)

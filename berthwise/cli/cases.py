@@ -53,8 +53,8 @@ def import_(
     as_json: Json = False,
 ) -> None:
     """Print a schedule or a benchmark instance as a case."""
-    from berthwise.importers import import_case
     from berthwise.schedules.importing import import_schedule
+    from berthwise.sources.importers import import_case
 
     with errors(as_json):
         rules = {
@@ -117,7 +117,7 @@ def generate(
     as_json: Json = False,
 ) -> None:
     """Print a random case."""
-    from berthwise import generators
+    from berthwise.sources import generators
 
     with errors(as_json):
         given: dict[str, Any] = dict(pairs(settings or [], "--set"))

@@ -55,15 +55,13 @@ def split(
 ) -> None:
     """Split a case into a private file and a key for each party."""
     from berthwise import api, deployment
-    from berthwise.agents.port import Port
-    from berthwise.files import load_case
+    from berthwise.agents.runtime.run import Run
+    from berthwise.loading import load_case
 
     with errors(False):
         loaded = load_case(case)
         chosen = {"strategy": by_terminal(strategy, loaded), "behaviour": by_terminal(behaviour, loaded)}
-        port = Port(
-            loaded, api.run_settings(loaded, mechanism, seconds=None, work=work, seed=seed, **chosen), each=each
-        )
+        port = Run(loaded, api.run_settings(loaded, mechanism, seconds=None, work=work, seed=seed, **chosen), each=each)
         paths = deployment.split(
             port.file.but(patience=patience), port.parties, out, hub, dict(pairs(key or [], "--key"))
         )
@@ -127,7 +125,7 @@ def tell(
 ) -> None:
     """Send an event to a live port."""
     from berthwise import deployment
-    from berthwise.solver.case import when
+    from berthwise.solver.model.case import when
 
     with errors(False):
         given: dict[str, Any] = {key: value for key, _, value in (field.partition("=") for field in fields or ())}
@@ -145,7 +143,7 @@ def status(file: OperatorFile, hub: Hub = None, wait: Wait = 120, as_json: Json 
     from berthwise.protocol import messages as m
     from berthwise.report.console import show_table
     from berthwise.report.story import Table
-    from berthwise.solver.case import when
+    from berthwise.solver.model.case import when
 
     with errors(as_json):
         operator = deployment.Operator(file, hub, wait)

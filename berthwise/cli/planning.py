@@ -44,7 +44,7 @@ def run(
 ) -> None:
     """Start the agents, play the events, negotiate and report."""
     from berthwise import api
-    from berthwise.files import load_case
+    from berthwise.loading import load_case
 
     with errors(as_json), spinner() as progress:
         loaded = load_case(case)
@@ -89,7 +89,7 @@ def plan(
 ) -> None:
     """Plan as one planner who sees everything. Ctrl-C gives the best plan so far."""
     from berthwise import api
-    from berthwise.files import load_case
+    from berthwise.loading import load_case
 
     with errors(as_json), spinner() as progress:
         loaded = load_case(case)

@@ -13,16 +13,16 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from berthwise.agents import plugins
-from berthwise.agents.mechanisms import mechanism_named
-from berthwise.agents.strategies import strategy_named
+from berthwise.agents.negotiation.mechanisms import mechanism_named
+from berthwise.agents.terminal.strategies import strategy_named
 from berthwise.api import RUN_WORK
 from berthwise.experiments.disruptions import Disruption
-from berthwise.files import load_case
-from berthwise.generators import generate
+from berthwise.loading import load_case
 from berthwise.solver.behaviours import behaviour_named
-from berthwise.solver.case import Case
 from berthwise.solver.errors import InputError
-from berthwise.solver.schema import Amount, Count, Name, Positive, Record, parse, suggestion
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.fields import Amount, Count, Name, Positive, Record, parse, suggestion
+from berthwise.sources.generators import generate
 
 AXES = ("case", "disruption", "behaviour", "method", "mechanism", "strategy", "work", "seconds")
 MOST_TRIALS = 100_000

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from berthwise.solver.case import Case
 from berthwise.solver.errors import InputError
-from berthwise.solver.schema import Amount, Name, Positive, Record, suggestion
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.fields import Amount, Name, Positive, Record, suggestion
 
 
 class Disruption(Record):
@@ -26,19 +26,19 @@ class Disruption(Record):
     def events(self, case: Case, seed: int) -> list[dict[str, Any]]:
         if self.kind == "none" or not case.calls:
             return []
-        dice, terminals = random.Random(seed), {terminal.id: terminal for terminal in case.terminals}
+        rng, terminals = random.Random(seed), {terminal.id: terminal for terminal in case.terminals}
         if self.terminal and self.terminal not in terminals:
             raise InputError(f"disruption: unknown terminal {self.terminal!r}. {suggestion(self.terminal, terminals)}")
         if self.kind == "delays":
             calls = [call for call in case.calls if self.terminal in (None, call.terminal or case.terminals[0].id)]
             return [
                 {"kind": "delay", "known": self._known(call.first_start), "call": call.id}
-                | {"hours": max(1, round(dice.uniform(0, self.hours)))}
-                for call in dice.sample(calls, round(self.share * len(calls)))
+                | {"hours": max(1, round(rng.uniform(0, self.hours)))}
+                for call in rng.sample(calls, round(self.share * len(calls)))
             ]
-        terminal = terminals[self.terminal or dice.choice(list(terminals))]
+        terminal = terminals[self.terminal or rng.choice(list(terminals))]
         first, last = min(call.eta for call in case.calls), max(call.eta for call in case.calls)
-        start = round(first + dice.uniform(0.2, 0.5) * (last - first))
+        start = round(first + rng.uniform(0.2, 0.5) * (last - first))
         event = {
             "kind": self.kind,
             "known": self._known(start),
@@ -48,7 +48,7 @@ class Disruption(Record):
         }
         if self.kind == "closure":
             return [event | {"stretch": [0, self.share * terminal.quay]}]
-        broken = dice.sample(terminal.cranes, max(1, round(self.share * len(terminal.cranes))))
+        broken = rng.sample(terminal.cranes, max(1, round(self.share * len(terminal.cranes))))
         return [event | {"crane": crane.id, "pace": self.pace} for crane in broken]
 
     def _known(self, strikes: float) -> float:

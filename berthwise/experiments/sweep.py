@@ -13,7 +13,7 @@ from berthwise.experiments.results import Results, measures
 from berthwise.experiments.workers import Result, on_dask, on_processes
 from berthwise.files import BUNDLED, PathLike, prepare_folder, read_document, write_text
 from berthwise.solver.errors import InputError
-from berthwise.solver.schema import parse
+from berthwise.solver.model.fields import parse
 
 
 def experiment(

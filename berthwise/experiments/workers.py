@@ -7,15 +7,15 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from berthwise import api
-from berthwise.agents.process import collect_seldom
+from berthwise.agents.runtime.process import collect_seldom
 from berthwise.experiments.design import Trial
-from berthwise.files import load_case
+from berthwise.loading import load_case
 from berthwise.report.story import guests
 from berthwise.solver.behaviours import behaviour_named
-from berthwise.solver.check import as_carried_out
-from berthwise.solver.costs import charges
+from berthwise.solver.check.costs import charges
+from berthwise.solver.check.rules import as_carried_out
 from berthwise.solver.errors import BerthwiseError, InputError
-from berthwise.solver.plan import Plan
+from berthwise.solver.model.plan import Plan
 from berthwise.solver.search.warmup import warm_up
 
 Result = dict[str, Any]

@@ -13,9 +13,9 @@ from matplotlib.patches import Rectangle
 from berthwise.report import story, tables
 from berthwise.report.labels import fit
 from berthwise.report.svg import BLUE, GREEN, GUEST, INK, ORANGE, OWN, PURPLE, VERMILION, styled, to_svg
-from berthwise.solver.case import Case, moment, when
-from berthwise.solver.parts import Call, Terminal
-from berthwise.solver.plan import Berthing, Plan, Recovery
+from berthwise.solver.model.case import Case, moment, when
+from berthwise.solver.model.parts import Call, Terminal
+from berthwise.solver.model.plan import Berthing, Plan, Recovery
 
 #: A longer plan is cut into several charts, so that its labels stay readable.
 MOST_HOURS, MOST_CHARTS = 216, 30

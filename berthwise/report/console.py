@@ -6,8 +6,8 @@ from rich.table import Table
 from rich.text import Text
 
 from berthwise.report import story, tables
-from berthwise.solver.case import Case
-from berthwise.solver.plan import Plan
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.plan import Plan
 
 
 def show_table(console: Console, table: story.Table) -> None:

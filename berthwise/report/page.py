@@ -8,9 +8,9 @@ from markupsafe import Markup
 
 from berthwise.report import story, tables
 from berthwise.report.chart import berth_chart, front_chart, pages
-from berthwise.solver.case import Case, in_hindsight
-from berthwise.solver.parts import Terminal
-from berthwise.solver.plan import Plan
+from berthwise.solver.model.case import Case, in_hindsight
+from berthwise.solver.model.parts import Terminal
+from berthwise.solver.model.plan import Plan
 
 TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("berthwise.report", "."), autoescape=True, trim_blocks=True)
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from berthwise.protocol.messages import name_in
-from berthwise.solver import events
-from berthwise.solver.case import Case, home, in_hindsight, struck_terminal, when
-from berthwise.solver.plan import Plan, Settlement
+from berthwise.solver.model import events
+from berthwise.solver.model.case import Case, home, in_hindsight, struck_terminal, when
+from berthwise.solver.model.plan import Plan, Settlement
 
 
 class Table(NamedTuple):

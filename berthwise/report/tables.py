@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from berthwise.protocol.messages import name_in
 from berthwise.report.story import Table, amount, guests, timeline
-from berthwise.solver.case import Case, in_hindsight, when
-from berthwise.solver.plan import Berthing, Change, Outcome, Plan
+from berthwise.solver.model.case import Case, in_hindsight, when
+from berthwise.solver.model.plan import Berthing, Change, Outcome, Plan
 
 
 def gang(berthing: Berthing) -> str:

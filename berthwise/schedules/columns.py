@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from berthwise.schedules.options import Columns, Reading
 from berthwise.schedules.sheets import Row, Sheet, folded, text_of
 from berthwise.solver.errors import InputError
-from berthwise.solver.schema import suggestion
+from berthwise.solver.model.fields import suggestion
 
 #: For each, the usual headers, the most telling first.
 USUAL = {

@@ -15,10 +15,10 @@ from berthwise.schedules.entries import Entry, Notes, SheetReader
 from berthwise.schedules.options import Reading
 from berthwise.schedules.sheets import folded, read_sheet
 from berthwise.schedules.voyages import voyages
-from berthwise.solver import limits
-from berthwise.solver.case import Case, moment
 from berthwise.solver.errors import InputError
-from berthwise.solver.schema import hours_between, in_zone, parse, suggestion, to_timestamp
+from berthwise.solver.model import limits
+from berthwise.solver.model.case import Case, moment
+from berthwise.solver.model.fields import hours_between, in_zone, parse, suggestion, to_timestamp
 
 #: A vessel takes one crane for each so many metres that it has begun, and at most so many.
 METRES_PER_CRANE, MOST_CRANES = 70, 6

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from berthwise.solver.schema import Amount, Name, Positive, Record, to_timestamp
+from berthwise.solver.model.fields import Amount, Name, Positive, Record, to_timestamp
 
 Names = Annotated[
     tuple[Name, ...], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])

@@ -13,12 +13,12 @@ from typing import Any
 from berthwise.files import PathLike, as_text, write_text
 from berthwise.schedules import values
 from berthwise.schedules.sheets import folded, read_sheet, text_of
-from berthwise.solver.case import Case, in_hindsight, moment
-from berthwise.solver.check import as_carried_out
-from berthwise.solver.costs import charges, totals
+from berthwise.solver.check.costs import charges, totals
+from berthwise.solver.check.rules import as_carried_out
 from berthwise.solver.errors import InputError
-from berthwise.solver.plan import Plan
-from berthwise.solver.schema import hours_between, parse
+from berthwise.solver.model.case import Case, in_hindsight, moment
+from berthwise.solver.model.fields import hours_between, parse
+from berthwise.solver.model.plan import Plan
 
 HEADER = ("Kind", "Name", "Terminal", "Position (m)", "Start", "End", "Buffer (h)", "Cranes", "Cost")
 _CRANE = r'"(?:[^"\\]|\\.)*"|[^\s";]+'

@@ -10,11 +10,11 @@ from pydantic import AwareDatetime, Field, RootModel
 from berthwise.schedules.dcsa import Open, Vessel
 from berthwise.schedules.entries import Entry, Notes
 from berthwise.schedules.sheets import folded
-from berthwise.solver.case import Case, in_hindsight, moment
 from berthwise.solver.errors import InputError
-from berthwise.solver.parts import Call
-from berthwise.solver.plan import Plan
-from berthwise.solver.schema import hours_between, parse
+from berthwise.solver.model.case import Case, in_hindsight, moment
+from berthwise.solver.model.fields import hours_between, parse
+from berthwise.solver.model.parts import Call
+from berthwise.solver.model.plan import Plan
 
 
 class _Visit(Open):

@@ -3,8 +3,8 @@
 from typing import Any
 
 from berthwise.schedules.options import Reading
-from berthwise.solver.case import Case
-from berthwise.solver.plan import Plan
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.plan import Plan
 
 DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 from berthwise.decoding import decoded
 from berthwise.files import PathLike, read_bytes
-from berthwise.solver import limits
 from berthwise.solver.errors import InputError
-from berthwise.solver.schema import suggestion
+from berthwise.solver.model import limits
+from berthwise.solver.model.fields import suggestion
 
 Row = Sequence[Any]
 #: The header is looked for in so many rows.

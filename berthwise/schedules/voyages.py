@@ -10,7 +10,7 @@ from berthwise.schedules.entries import Entry, Notes
 from berthwise.schedules.options import Reading
 from berthwise.schedules.sheets import folded
 from berthwise.solver.errors import InputError
-from berthwise.solver.schema import parse, suggestion
+from berthwise.solver.model.fields import parse, suggestion
 
 #: Which kind of time is believed, the best last.
 TRUST = {"REQ": 0, "PLN": 1, "EST": 2, "ACT": 3}

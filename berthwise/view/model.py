@@ -6,18 +6,18 @@ from typing import Any
 
 import mesa
 
-from berthwise.agents import casting
 from berthwise.agents.base import Agent
-from berthwise.agents.outcome import History
-from berthwise.agents.port import Port
-from berthwise.agents.runtimes import Inline
-from berthwise.agents.terminal import TerminalAgent
+from berthwise.agents.hub.outcome import History
+from berthwise.agents.runtime import split
+from berthwise.agents.runtime.run import Run
+from berthwise.agents.runtime.runtimes import Inline
+from berthwise.agents.terminal.agent import TerminalAgent
 from berthwise.api import run_settings
-from berthwise.files import CaseSource, load_case
+from berthwise.loading import CaseSource, load_case
 from berthwise.protocol import messages as m
-from berthwise.solver.case import in_hindsight, noticed
 from berthwise.solver.errors import InputError
-from berthwise.solver.plan import Plan
+from berthwise.solver.model.case import in_hindsight, noticed
+from berthwise.solver.model.plan import Plan
 from berthwise.view.narrator import Narrator
 from berthwise.view.scene import Scene
 
@@ -49,13 +49,13 @@ class PortModel(mesa.Model):  # type: ignore[misc]
         hours: float = 4,
     ) -> None:
         self.case, self.hours = load_case(case), hours
-        self._port = Port(self.case, run_settings(self.case, mechanism, None, behaviour, None, work, seed))
+        self._port = Run(self.case, run_settings(self.case, mechanism, None, behaviour, None, work, seed))
         super().__init__(rng=seed)
         self.narrator, self.scene = Narrator(self.case), Scene.before_the_start(self.case)
         self.plan: Plan | None = None
         self.running: bool = True
         self._inline: Inline | None = None
-        self._hub, self._programme = self._port.open(self.narrator, live=True)
+        self._hub, self._timeline = self._port.open(self.narrator, live=True)
         self.datacollector = mesa.DataCollector(
             {name: lambda model, name=name: getattr(model.scene, name) for name in MEASURES},
             {"kind": "kind", "name": "name", "state": "state"},
@@ -71,11 +71,11 @@ class PortModel(mesa.Model):  # type: ignore[misc]
             self._inline.settle()
         else:
             for _ in range(max(1, math.ceil(self.hours / self.case.grid.hours))):
-                if self._programme.busy or self._programme.script:
+                if self._timeline.busy or self._timeline.script:
                     self._hub.tick()
                     self._inline.settle()
         self._look()
-        if not (self._programme.busy or self._programme.script):
+        if not (self._timeline.busy or self._timeline.script):
             self._tell(m.HUB, m.Finish())
             self.plan, self.running = History(self.narrator).plan(self.case), False
 
@@ -90,7 +90,7 @@ class PortModel(mesa.Model):  # type: ignore[misc]
         event = {"kind": kind, "known": self._hub.ledger.now, **fields}
         document = self.case.to_dict()
         self.case = load_case(document | {"events": [*document.get("events", ()), event]})
-        self._tell(*casting.told(self.case, self.case.events[-1]))
+        self._tell(*split.told(self.case, self.case.events[-1]))
         self._look()
 
     def _tell(self, recipient: str, body: m.Message) -> None:

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 
+from berthwise.agents.hub.outcome import settlement
 from berthwise.agents.journal import Entry, Journal
-from berthwise.agents.outcome import settlement
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import decode
 from berthwise.report.story import amount, deal_in_words, listed
-from berthwise.solver.case import Case, when
+from berthwise.solver.model.case import Case, when
 
 #: Of a message's quotes, the best so many are told.
 TOLD = 2

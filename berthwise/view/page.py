@@ -14,14 +14,14 @@ from markupsafe import Markup
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
-from berthwise.agents.mechanisms import MECHANISMS
+from berthwise.agents.negotiation.mechanisms import MECHANISMS
 from berthwise.files import BUNDLED
 from berthwise.report import story
 from berthwise.report.chart import berth_chart, pages
 from berthwise.report.page import TEMPLATES
 from berthwise.solver.behaviours import BEHAVIOURS
-from berthwise.solver.case import when
 from berthwise.solver.errors import BerthwiseError
+from berthwise.solver.model.case import when
 from berthwise.view import pictures
 from berthwise.view.model import PortModel
 from berthwise.view.scene import Scene

@@ -14,8 +14,8 @@ from berthwise.protocol.messages import address
 from berthwise.report.chart import CLOSED, WIDTH, mark_time
 from berthwise.report.labels import fit
 from berthwise.report.svg import BLUE, GREEN, GUEST, INK, ORANGE, OWN, VERMILION, styled, to_svg
-from berthwise.solver.case import home
-from berthwise.solver.parts import Call, Terminal
+from berthwise.solver.model.case import home
+from berthwise.solver.model.parts import Call, Terminal
 from berthwise.view.scene import Scene
 
 #: Each state has a shape as well as a colour.

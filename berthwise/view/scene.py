@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from berthwise.agents.book import Book
-from berthwise.agents.terminal import TerminalAgent
+from berthwise.agents.terminal.agent import TerminalAgent
+from berthwise.agents.terminal.book import Book
 from berthwise.protocol import messages as m
-from berthwise.solver.bays.geometry import pace
-from berthwise.solver.case import Case, home
-from berthwise.solver.costs import costed
-from berthwise.solver.parts import Crane, Terminal
-from berthwise.solver.plan import Berthing, Outsourced, Plan, merged
+from berthwise.solver.check.costs import costed
+from berthwise.solver.model.case import Case, home
+from berthwise.solver.model.parts import Crane, Terminal
+from berthwise.solver.model.plan import Berthing, Outsourced, Plan, merged
+from berthwise.solver.model.rail import pace
 
 #: Hours before its berthing from which a transferred vessel is shown on its way.
 ON_ITS_WAY = 24

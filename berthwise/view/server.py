@@ -6,7 +6,7 @@ import socket
 import warnings
 from pathlib import Path
 
-from berthwise.files import load_case
+from berthwise.loading import load_case
 from berthwise.solver.errors import InputError
 
 

@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from berthwise.solver.bays.geometry import bays_of, rail_of
-from berthwise.solver.case import Case, home
-from berthwise.solver.parts import Call, Grid, Terminal
-from berthwise.solver.plan import Berthing, CranePath, Plan, Service
+from berthwise.solver.model.case import Case, home
+from berthwise.solver.model.parts import Call, Grid, Terminal
+from berthwise.solver.model.plan import Berthing, CranePath, Plan, Service
+from berthwise.solver.model.rail import bays_of, rail_of
 
 
 class Act(NamedTuple):

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from berthwise.solver.bays.tasks import BAYS, KEY, NOT_BEFORE, PER_BAY, POSITION, SHARE, WHO, Yard, decode
-from berthwise.solver.search.jit import allocating
+from berthwise.solver.bays.tasks import BAYS, KEY, NOT_BEFORE, PER_BAY, POSITION, SHARE, WHO, BayTables, decode
+from berthwise.solver.compiled.jit import allocating
 from berthwise.solver.search.tables import Array
 
 #: Ways to share a vessel's bays among a gang: the same work, to the bay or within it, or the same number of bays.
@@ -13,15 +13,15 @@ WHOLE_BAYS, SPLIT_BAYS, BY_COUNT = range(3)
 
 
 @allocating
-def share_out(yard: Yard, genes: Array, v: int, first: int, size: int, way: int, direction: int) -> None:
+def share_out(tables: BayTables, genes: Array, v: int, first: int, size: int, way: int, direction: int) -> None:
     """Give each crane of a gang a run of bays. All sweep in one direction, and the one ahead has priority."""
-    count, total, before = yard.vessels[v].bays, 0.0, 0.0
+    count, total, before = tables.vessels[v].bays, 0.0, 0.0
     for bay in range(count):
-        total += yard.bays[v, bay, 1] > 0 if way == BY_COUNT else yard.bays[v, bay, 1]
+        total += tables.bays[v, bay, 1] > 0 if way == BY_COUNT else tables.bays[v, bay, 1]
     for bay in range(count if total else 0):
         at, work = (
             BAYS + bay * PER_BAY,
-            (yard.bays[v, bay, 1] > 0 if way == BY_COUNT else yard.bays[v, bay, 1]) * size / total,
+            (tables.bays[v, bay, 1] > 0 if way == BY_COUNT else tables.bays[v, bay, 1]) * size / total,
         )
         one, two = int(before + 1e-9), int(before + work - 1e-9)
         if way != SPLIT_BAYS or two <= one:
@@ -34,14 +34,14 @@ def share_out(yard: Yard, genes: Array, v: int, first: int, size: int, way: int,
 
 
 @allocating
-def _change_cranes(yard: Yard, genes: Array, v: int) -> None:
-    vessel, cranes, draw = yard.vessels[v], len(yard.cranes), np.random.random()
+def _change_cranes(tables: BayTables, genes: Array, v: int) -> None:
+    vessel, cranes, draw = tables.vessels[v], len(tables.cranes), np.random.random()
     bay = np.random.randint(0, vessel.bays)
     at, side, piece = BAYS + bay * PER_BAY, 2 * np.random.randint(0, 2) - 1, np.random.randint(0, 2)
     if draw < 0.3:
         size = min(cranes, np.random.randint(max(1, vessel.least), vessel.most + 2), vessel.most)
         first = int(genes[v, BAYS + WHO]) + np.random.randint(-2, 3) if draw < 0.22 else np.random.randint(0, cranes)
-        share_out(yard, genes, v, max(0, min(first, cranes - size)), size, np.random.randint(0, 3), side)
+        share_out(tables, genes, v, max(0, min(first, cranes - size)), size, np.random.randint(0, 3), side)
     elif draw < 0.5:
         genes[v, at + WHO], genes[v, at + SHARE] = max(0, min(cranes - 1, genes[v, at + WHO] + side)), 1.0
     elif draw < 0.7:
@@ -54,26 +54,28 @@ def _change_cranes(yard: Yard, genes: Array, v: int) -> None:
 
 
 @allocating
-def _change_berth(yard: Yard, genes: Array, order: Array, place: int, first: int, stop: int, berths: bool) -> None:
+def _change_berth(
+    tables: BayTables, genes: Array, order: Array, place: int, first: int, stop: int, berths: bool
+) -> None:
     v, draw, side = order[place], np.random.random(), 2 * np.random.randint(0, 2) - 1
-    vessel, other = yard.vessels[v], np.random.randint(first, stop)
+    vessel, other = tables.vessels[v], np.random.randint(first, stop)
     if draw < 0.35:
         order[place], order[other] = order[other], v
     elif berths and draw < 0.45:
-        genes[v, NOT_BEFORE] = vessel.start + side * yard.steps * np.random.randint(1, 3)
+        genes[v, NOT_BEFORE] = vessel.start + side * tables.steps * np.random.randint(1, 3)
     elif berths:
-        position = int(genes[v, POSITION]) + side * (1 + int(np.random.random() ** 3 * yard.places.shape[1]))
+        position = int(genes[v, POSITION]) + side * (1 + int(np.random.random() ** 3 * tables.places.shape[1]))
         if draw < 0.6:
             position = int(genes[order[other], POSITION]) + (
-                yard.vessels[order[other]].length if side > 0 else -vessel.length
+                tables.vessels[order[other]].length if side > 0 else -vessel.length
             )
-        if 0 <= position < yard.places.shape[1] and yard.places[v, position, 0] < math.inf:
+        if 0 <= position < tables.places.shape[1] and tables.places[v, position, 0] < math.inf:
             genes[v, POSITION] = position
 
 
 @allocating
 def anneal(
-    yard: Yard,
+    tables: BayTables,
     genes: Array,
     order: Array,
     window: tuple[int, int, int],
@@ -85,7 +87,7 @@ def anneal(
     """One move for each of `heats` in the first part of the window, judged on all of it. Leaves the best in place."""
     np.random.seed(seed)
     first, stop, horizon = window
-    cost = decode(yard, genes, order, first, horizon, traced)
+    cost = decode(tables, genes, order, first, horizon, traced)
     rows = order[first:stop].copy()
     best, best_genes, best_order = cost, genes[rows], order.copy()
     kept_genes, kept_order = best_genes.copy(), order.copy()
@@ -93,10 +95,10 @@ def anneal(
         for _ in range(1 if np.random.random() < 0.6 else np.random.randint(2, 4)):
             place = np.random.randint(first, stop)
             if np.random.random() < (0.3 if berths else 0.1):
-                _change_berth(yard, genes, order, place, first, stop, berths)
+                _change_berth(tables, genes, order, place, first, stop, berths)
             if np.random.random() < 0.8:
-                _change_cranes(yard, genes, order[place])
-        found = decode(yard, genes, order, first, horizon, traced)
+                _change_cranes(tables, genes, order[place])
+        found = decode(tables, genes, order, first, horizon, traced)
         if found <= cost - heat * math.log(1 - np.random.random()):
             cost, kept_genes, kept_order = found, genes[rows], order.copy()
             if cost <= best:
@@ -104,7 +106,7 @@ def anneal(
         else:
             _restore(genes, order, rows, kept_genes, kept_order)
     _restore(genes, order, rows, best_genes, best_order)
-    decode(yard, genes, order, first, horizon, traced)
+    decode(tables, genes, order, first, horizon, traced)
 
 
 @allocating

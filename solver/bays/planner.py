@@ -7,12 +7,12 @@ from berthwise.solver.bays import moves
 from berthwise.solver.bays.logbook import Logbook
 from berthwise.solver.bays.schedule import Schedule
 from berthwise.solver.budget import Budget, Meter
-from berthwise.solver.case import Case
-from berthwise.solver.parts import Call, Crane, Terminal
-from berthwise.solver.plan import Plan
-from berthwise.solver.problem import Situation
-from berthwise.solver.search.warmup import compile_once
-from berthwise.solver.solve import draft
+from berthwise.solver.compiled.once import compile_once
+from berthwise.solver.grid.problem import Situation
+from berthwise.solver.methods.solve import draft
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.parts import Call, Crane, Terminal
+from berthwise.solver.model.plan import Plan
 
 ROUNDS = 4
 

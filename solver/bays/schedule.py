@@ -8,15 +8,16 @@ from itertools import product
 import numpy as np
 
 from berthwise.solver.bays import moves, tasks
-from berthwise.solver.bays.geometry import bays_of, pace, rail_of
 from berthwise.solver.bays.logbook import Act, Logbook, Script, work_factor
-from berthwise.solver.bays.tasks import BAYS, NOT_BEFORE, PER_BAY, POSITION, REPLACED, USED, Yard
+from berthwise.solver.bays.tasks import BAYS, NOT_BEFORE, PER_BAY, POSITION, REPLACED, USED, BayTables
 from berthwise.solver.budget import Meter
-from berthwise.solver.case import Case, hourly_rate
-from berthwise.solver.discretise import discretise, down, up
-from berthwise.solver.parts import Call
-from berthwise.solver.plan import Plan
-from berthwise.solver.problem import NEVER, Job, Situation
+from berthwise.solver.grid.discretise import discretise, down, up
+from berthwise.solver.grid.problem import Job, Situation
+from berthwise.solver.grid.time_costs import NEVER
+from berthwise.solver.model.case import Case, hourly_rate
+from berthwise.solver.model.parts import Call
+from berthwise.solver.model.plan import Plan
+from berthwise.solver.model.rail import bays_of, pace, rail_of
 from berthwise.solver.search.tables import BLOCK, Array
 
 #: In the rolling horizon: the vessels whose cranes are being planned, and how many more are watched.
@@ -43,8 +44,8 @@ class Schedule:
             np.argsort([b.offset for b in bays_of(c, self.terminal)], kind="stable").tolist() for c in self.calls
         ]
         self.unit = min((hourly_rate(case, call) for call in self.calls), default=1.0) * case.grid.step
-        self.yard = self._yard(situation, paces)
-        self.genes = np.zeros((len(self.names), BAYS + PER_BAY * self.yard.bays.shape[1]))
+        self.tables = self._tables(situation, paces)
+        self.genes = np.zeros((len(self.names), BAYS + PER_BAY * self.tables.bays.shape[1]))
         self.order, self.traced = np.arange(len(self.names)), sum(map(len, self.numbers)) <= TRACED
 
     def _stops(self) -> Iterator[tuple[int, int, int]]:
@@ -56,7 +57,7 @@ class Schedule:
             spells += [(s.start, s.end) for s in self.log.services if s.crane == crane.id]
             yield from ((k, max(self.now, down(a / step)), up(b / step)) for a, b in spells if up(b / step) > self.now)
 
-    def _yard(self, situation: Situation, paces: Sequence[float]) -> Yard:
+    def _tables(self, situation: Situation, paces: Sequence[float]) -> BayTables:
         grid, rail, count, cranes = self.case.grid, rail_of(self.terminal), len(self.names), self.terminal.cranes
         table = np.zeros(len(cranes), tasks.CRANE)
         for k, (crane, share) in enumerate(zip(cranes, paces, strict=True)):
@@ -79,7 +80,7 @@ class Schedule:
         every = np.zeros(len(stops) + 2 * sum(map(len, self.numbers)), tasks.TASK)
         every[: len(stops)] = stops
         spots = math.floor(self.terminal.quay / grid.metres) + 1
-        yard = Yard(
+        tables = BayTables(
             table,
             slowest,
             np.zeros(count, tasks.VESSEL),
@@ -101,18 +102,24 @@ class Schedule:
         )
         blocks: list[tuple[int, int, int, int]] = []
         for v, (job, call) in enumerate(zip(self.problem.jobs, self.calls, strict=True)):
-            yard.vessels["blocks"][v] = len(blocks)
-            blocks += self._fill_vessel(yard, v, job, call, call.id in situation.excused)
-            yard.vessels["stop_block"][v] = len(blocks)
-        return yard._replace(blocks=np.array(blocks, BLOCK))
+            tables.vessels["blocks"][v] = len(blocks)
+            blocks += self._fill_vessel(tables, v, job, call, call.id in situation.excused)
+            tables.vessels["stop_block"][v] = len(blocks)
+        return tables._replace(blocks=np.array(blocks, BLOCK))
 
-    def _fill_vessel(self, yard: Yard, v: int, job: Job, call: Call, excused: bool) -> list[tuple[int, int, int, int]]:
+    def _fill_vessel(
+        self, tables: BayTables, v: int, job: Job, call: Call, excused: bool
+    ) -> list[tuple[int, int, int, int]]:
         """Returns where and when it may not lie."""
-        grid, log, row, (option,) = self.case.grid, self.log, yard.vessels[v], job.options
+        grid, log, row, (option,) = self.case.grid, self.log, tables.vessels[v], job.options
         bays, left, begun = bays_of(call, self.terminal), log.left(self.case, call), call.id in log.berthed
-        yard.bays[v, : len(bays)] = [(bays[k].offset, left[k]) for k in self.numbers[v]]
-        tariff = job.tariff._replace(deadline=NEVER if call.deadline is None else call.deadline / grid.hours + 1e-9)
-        for name, value in (tariff._replace(waiting=0, early=0, shift_start=0) if begun else tariff)._asdict().items():
+        tables.bays[v, : len(bays)] = [(bays[k].offset, left[k]) for k in self.numbers[v]]
+        time_costs = job.time_costs._replace(
+            deadline=NEVER if call.deadline is None else call.deadline / grid.hours + 1e-9
+        )
+        for name, value in (
+            (time_costs._replace(waiting=0, early=0, shift_start=0) if begun else time_costs)._asdict().items()
+        ):
             row[name] = value
         row["length"], row["bays"], row["begun"], row["hold"] = (
             job.length,
@@ -128,13 +135,13 @@ class Schedule:
             call.max_cranes,
         )
         for k in set[int]().union(*log.gangs.get(call.id, {}).values()):
-            yard.used[v, k] = (
+            tables.used[v, k] = (
                 USED if pace(self.terminal.cranes[k], log.berthed[call.id][1], log.now + grid.step) else REPLACED
             )
         for x in [round(log.berthed[call.id][0] / grid.metres)] if begun else range(option.first, option.last + 1):
             if not any(block.end == NEVER and block.first <= x <= block.last for block in option.blocks):
                 factor = 1.0 if begun else work_factor(self.case, call, self.terminal, x * grid.metres)
-                yard.places[v, x] = option.fixed + option.position_cost(x), factor
+                tables.places[v, x] = option.fixed + option.position_cost(x), factor
         closed = [(self.terminal.span(c.stretch), c.start, c.end) for c in self.terminal.closures if not excused]
         for name, end in () if begun else log.ends.items():
             if end + self.terminal.clearance > log.now:
@@ -160,16 +167,16 @@ class Schedule:
 
         To `resume` is to keep the earlier order, in which a vessel alongside may give way to one that is yet to berth.
         """
-        planned, vessels, grid = {b.call: b for b in berths.berthings}, self.yard.vessels, self.case.grid
+        planned, vessels, grid = {b.call: b for b in berths.berthings}, self.tables.vessels, self.case.grid
         starts = [planned[name].start if name in planned else math.inf for name in self.names]
         if earlier and resume:
             places = {earlier.names[v]: place for place, v in enumerate(earlier.order.tolist())}
             self.order = np.argsort([places.get(name, math.inf) for name in self.names], kind="stable")
         else:
             self.order = np.lexsort((starts, 1 - vessels["begun"]))
-        self.genes[:, POSITION] = self.yard.places[:, :, 0].argmin(axis=1)  # true of the vessels alongside
+        self.genes[:, POSITION] = self.tables.places[:, :, 0].argmin(axis=1)  # true of the vessels alongside
         for place, v in enumerate(self.order.tolist()):
-            name, costs = self.names[v], self.yard.places[v, :, 0]
+            name, costs = self.names[v], self.tables.places[v, :, 0]
             wanted = round(planned[name].position / grid.metres) if name in planned else 0
             position = wanted if costs[wanted] < math.inf else int(costs.argmin())
             first_start = round(min(starts[v], self.problem.jobs[v].arrival * grid.hours) / grid.step)
@@ -180,35 +187,35 @@ class Schedule:
                 self.genes[v, BAYS:width] = old[BAYS:width]
             else:
                 self._best_gang(place)
-            tasks.decode(self.yard, self.genes, self.order, place, place + 1, False)
+            tasks.decode(self.tables, self.genes, self.order, place, place + 1, False)
 
     def _best_gang(self, place: int) -> None:
-        v, count = self.order[place], len(self.yard.cranes)
-        vessel, trials = self.yard.vessels[v], []
-        middle = (self.genes[v, POSITION] + vessel["length"] / 2) / self.yard.places.shape[1] * count
+        v, count = self.order[place], len(self.tables.cranes)
+        vessel, trials = self.tables.vessels[v], []
+        middle = (self.genes[v, POSITION] + vessel["length"] / 2) / self.tables.places.shape[1] * count
         for size in range(min(count, max(1, vessel["least"])), min(count, vessel["most"]) + 1):
             for first, way in product(range(count - size + 1), (moves.WHOLE_BAYS, moves.BY_COUNT)):
-                moves.share_out(self.yard, self.genes, v, first, size, way, 1)
-                cost = tasks.decode(self.yard, self.genes, self.order, place, place + 1, False)
+                moves.share_out(self.tables, self.genes, v, first, size, way, 1)
+                cost = tasks.decode(self.tables, self.genes, self.order, place, place + 1, False)
                 # Cranes from far along the rail would be missed by the vessels that come later.
                 trials.append((cost + self.unit * abs(first + size / 2 - middle) / 2, first, size, way))
-        moves.share_out(self.yard, self.genes, v, *min(trials)[1:], 1)
+        moves.share_out(self.tables, self.genes, v, *min(trials)[1:], 1)
 
     @property
     def cost(self) -> float:
         """With a penalty for each broken limit."""
-        return tasks.decode(self.yard, self.genes, self.order, 0, len(self.order), self.traced) if self.names else 0.0
+        return tasks.decode(self.tables, self.genes, self.order, 0, len(self.order), self.traced) if self.names else 0.0
 
     @property
     def valid(self) -> bool:
-        return self.cost < self.yard.penalty / 2
+        return self.cost < self.tables.penalty / 2
 
     def strays(self) -> set[str]:
         """The calls whose limits it breaks."""
         return {
             self.names[v]
             for place, v in enumerate(self.order.tolist())
-            if tasks.decode(self.yard, self.genes, self.order, place, place + 1, False) >= self.yard.penalty / 2
+            if tasks.decode(self.tables, self.genes, self.order, place, place + 1, False) >= self.tables.penalty / 2
         }
 
     def roll(self, meter: Meter, berths: bool, run: int = 3000, hot: float = 3.0) -> None:
@@ -222,7 +229,7 @@ class Schedule:
             size = sum(len(self.numbers[v]) for v in self.order[first : window[2]])
             heats = self.unit * np.geomspace(hot, 0.05, max(2, int(min(run, meter.left.work * 40 / size))))
             moves.anneal(
-                self.yard,
+                self.tables,
                 self.genes,
                 self.order,
                 window,
@@ -239,9 +246,9 @@ class Schedule:
         """Each vessel's position, start and end."""
         grid = self.case.grid
         if self.names:
-            tasks.decode(self.yard, self.genes, self.order, 0, len(self.order), False)
+            tasks.decode(self.tables, self.genes, self.order, 0, len(self.order), False)
         rows = zip(
-            self.names, self.genes[:, POSITION].tolist(), self.yard.vessels[["start", "end"]].tolist(), strict=True
+            self.names, self.genes[:, POSITION].tolist(), self.tables.vessels[["start", "end"]].tolist(), strict=True
         )
         return {
             name: (round(x * grid.metres, 9), round(a * grid.step, 9), round(b * grid.step, 9))
@@ -249,15 +256,17 @@ class Schedule:
         }
 
     def script(self) -> Script:
-        stays, yard = self.stays(), self.yard
-        count = int(yard.vessels["tasks"][self.order[-1]]) if self.names else yard.fixed
-        paths: Array = (tasks.paths_of(yard, count) + yard.safety * np.arange(len(yard.cranes))[:, None]).round(6)
+        stays, tables = self.stays(), self.tables
+        count = int(tables.vessels["tasks"][self.order[-1]]) if self.names else tables.fixed
+        paths: Array = (tasks.paths_of(tables, count) + tables.safety * np.arange(len(tables.cranes))[:, None]).round(6)
         acts: dict[int, dict[int, Act]] = {}
         for k, t in np.argwhere(np.diff(paths) != 0).tolist():
             acts.setdefault(self.now + t, {})[k] = Act(float(paths[k, t + 1]))
-        for _, k, start, end, v, bay in yard.tasks[yard.fixed : count].tolist():
+        for _, k, start, end, v, bay in tables.tasks[tables.fixed : count].tolist():
             for t in range(start, end):
                 acts.setdefault(t, {})[k] = Act(
-                    float(paths[k, t - self.now]), (self.names[v], self.numbers[v][bay]), float(yard.cranes["rate"][k])
+                    float(paths[k, t - self.now]),
+                    (self.names[v], self.numbers[v][bay]),
+                    float(tables.cranes["rate"][k]),
                 )
         return Script({name: stay for name, stay in stays.items() if name not in self.log.berthed}, acts)

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berthwise.solver.problem import Tariff
-from berthwise.solver.search.jit import allocating, inline, kernel
+from berthwise.solver.compiled.jit import allocating, inline, kernel
+from berthwise.solver.grid.time_costs import TimeCosts
 from berthwise.solver.search.state import time_cost
 from berthwise.solver.search.tables import Array, record
 
 CRANE = record("", "low high speed rate move work assign")
 VESSEL = record(
     "length earliest last_start hold least most bays begun start end tasks blocks stop_block",
-    " ".join(Tariff._fields) + " last_end",
+    " ".join(TimeCosts._fields) + " last_end",
 )
 TASK = record("crane start end vessel bay", "place")
 LINK = record("source target", "lag cost time")
@@ -29,7 +29,7 @@ WHO, KEY, SHARE, PER_BAY = 0, 2, 4, 5
 UNUSED, USED, REPLACED = range(3)
 
 
-class Yard(NamedTuple):
+class BayTables(NamedTuple):
     cranes: Array
     slowest: Array  # by two cranes: the least speed from one to the other
     vessels: Array  # `start`, `end` and `tasks` (the count so far) are results
@@ -48,45 +48,45 @@ class Yard(NamedTuple):
 
 
 @inline
-def _earliest(yard: Yard, near: int, k: int, place: float, start: int, steps: int) -> int:
-    tasks, moved = yard.tasks, True
+def _earliest(tables: BayTables, near: int, k: int, place: float, start: int, steps: int) -> int:
+    tasks, moved = tables.tasks, True
     while moved:
         moved = False
         for n in range(near):
-            task = tasks[yard.scratch[0, n]]
+            task = tasks[tables.scratch[0, n]]
             way = abs(place - task.place) if k == task.crane else (place - task.place) * (1 if k < task.crane else -1)
             if way > 1e-6 or k == task.crane:
-                gap = math.ceil((way - 1e-6) / yard.slowest[k, task.crane])
+                gap = math.ceil((way - 1e-6) / tables.slowest[k, task.crane])
                 if start < task.end + gap and task.start < start + steps + gap:
                     start, moved = task.end + gap, True
     return start
 
 
 @inline
-def _reaching(yard: Yard, k: int, x: float) -> int:
+def _reaching(tables: BayTables, k: int, x: float) -> int:
     """The crane nearest to k that can stand at x, or -1."""
-    for away in range(2 * len(yard.cranes)):
+    for away in range(2 * len(tables.cranes)):
         other = k + (away + 1) // 2 * (1 if away % 2 else -1)
         if (
-            0 <= other < len(yard.cranes)
-            and yard.cranes[other].low - 1e-6 <= x - other * yard.safety <= yard.cranes[other].high + 1e-6
+            0 <= other < len(tables.cranes)
+            and tables.cranes[other].low - 1e-6 <= x - other * tables.safety <= tables.cranes[other].high + 1e-6
         ):
             return other
     return -1
 
 
 @kernel
-def _serve(yard: Yard, genes: Array, v: int, start: int, count: int) -> float:
+def _serve(tables: BayTables, genes: Array, v: int, start: int, count: int) -> float:
     """Add a vessel's tasks after the first `count`, each as early as it fits. Returns the cost of its cranes."""
-    vessel, position, tasks, scratch = yard.vessels[v], int(genes[v, POSITION]), yard.tasks, yard.scratch
-    near, cost, end, reach = 0, 0.0, start + 1, yard.cranes[-1].high - yard.cranes[0].low
+    vessel, position, tasks, scratch = tables.vessels[v], int(genes[v, POSITION]), tables.tasks, tables.scratch
+    near, cost, end, reach = 0, 0.0, start + 1, tables.cranes[-1].high - tables.cranes[0].low
     for n in range(count):
-        if tasks[n].end + reach / yard.slowest[0, -1] + 1 >= start:
+        if tasks[n].end + reach / tables.slowest[0, -1] + 1 >= start:
             scratch[0, near], near = n, near + 1
     pieces = 0
     for piece in range(2 * vessel.bays):
         at, place = BAYS + piece // 2 * PER_BAY, pieces
-        if yard.bays[v, piece // 2, 1] > 0 and (piece % 2 == 0 or genes[v, at + SHARE] < 1):
+        if tables.bays[v, piece // 2, 1] > 0 and (piece % 2 == 0 or genes[v, at + SHARE] < 1):
             while (
                 place
                 and genes[v, BAYS + scratch[1, place - 1] // 2 * PER_BAY + KEY + scratch[1, place - 1] % 2]
@@ -94,69 +94,69 @@ def _serve(yard: Yard, genes: Array, v: int, start: int, count: int) -> float:
             ):
                 scratch[1, place], place = scratch[1, place - 1], place - 1
             scratch[1, place], pieces = piece, pieces + 1
-    for k in range(len(yard.cranes)):
-        scratch[2, k] = yard.used[v, k]
+    for k in range(len(tables.cranes)):
+        scratch[2, k] = tables.used[v, k]
     for n in range(pieces):
         bay, second = scratch[1, n] // 2, scratch[1, n] % 2
-        at, x = BAYS + bay * PER_BAY, position * yard.metres + yard.bays[v, bay, 0]
+        at, x = BAYS + bay * PER_BAY, position * tables.metres + tables.bays[v, bay, 0]
         moves, k = (
-            yard.bays[v, bay, 1] * yard.places[v, position, 1] - 2e-7,
-            _reaching(yard, int(genes[v, at + WHO]), x),
+            tables.bays[v, bay, 1] * tables.places[v, position, 1] - 2e-7,
+            _reaching(tables, int(genes[v, at + WHO]), x),
         )
         if k < 0:
-            cost += yard.penalty
+            cost += tables.penalty
             continue
-        steps = math.ceil(moves * min(1.0, genes[v, at + SHARE]) / yard.cranes[k].rate)
+        steps = math.ceil(moves * min(1.0, genes[v, at + SHARE]) / tables.cranes[k].rate)
         if second:
-            moves, k = moves - steps * yard.cranes[k].rate, _reaching(yard, int(genes[v, at + WHO + 1]), x)
-            steps = math.ceil(moves / yard.cranes[k].rate)
+            moves, k = moves - steps * tables.cranes[k].rate, _reaching(tables, int(genes[v, at + WHO + 1]), x)
+            steps = math.ceil(moves / tables.cranes[k].rate)
         if steps > 0:
             task = tasks[count]
-            task.crane, task.place, task.vessel, task.bay = k, x - k * yard.safety, v, bay
-            task.start = _earliest(yard, near, k, task.place, start, steps)
+            task.crane, task.place, task.vessel, task.bay = k, x - k * tables.safety, v, bay
+            task.start = _earliest(tables, near, k, task.place, start, steps)
             task.end, scratch[0, near] = task.start + steps, count
             near, count, end = near + 1, count + 1, max(end, task.end)
-            cost += steps * (yard.cranes[k].work + vessel.crane_period / yard.steps)
+            cost += steps * (tables.cranes[k].work + vessel.crane_period / tables.steps)
             if scratch[2, k] == UNUSED:
-                scratch[2, k], cost = USED, cost + yard.cranes[k].assign
+                scratch[2, k], cost = USED, cost + tables.cranes[k].assign
     every, lasting = 0, 0
-    for k in range(len(yard.cranes)):
+    for k in range(len(tables.cranes)):
         every, lasting = every + (scratch[2, k] != UNUSED), lasting + (scratch[2, k] == USED)
     vessel.start, vessel.end, vessel.tasks = start, end, count
-    return cost + yard.penalty * (max(0, vessel.least - every) + max(0, lasting - vessel.most))
+    return cost + tables.penalty * (max(0, vessel.least - every) + max(0, lasting - vessel.most))
 
 
 @kernel
-def _berth(yard: Yard, genes: Array, order: Array, place: int) -> float:
+def _berth(tables: BayTables, genes: Array, order: Array, place: int) -> float:
     """Berth the vessel at this place in the order, after those before it that share its stretch."""
-    v, steps = order[place], yard.steps
-    vessel, position = yard.vessels[v], int(genes[v, POSITION])
+    v, steps = order[place], tables.steps
+    vessel, position = tables.vessels[v], int(genes[v, POSITION])
     start = max(vessel.earliest, int(genes[v, NOT_BEFORE]))
     for n in range(place):
         other = order[n]
-        before = yard.vessels[other]
+        before = tables.vessels[other]
         if not vessel.begun and -before.length < genes[other, POSITION] - position < vessel.length:
             start = max(start, before.end + before.hold)
-    count = yard.vessels[order[place - 1]].tasks if place else yard.fixed
+    count = tables.vessels[order[place - 1]].tasks if place else tables.fixed
     while True:
         start = vessel.earliest if vessel.begun else -(-start // steps) * steps
-        cost = _serve(yard, genes, v, start, count)
+        cost = _serve(tables, genes, v, start, count)
         blocked = 0
         for n in range(vessel.blocks, vessel.stop_block):
-            block = yard.blocks[n]
+            block = tables.blocks[n]
             if block.first <= position <= block.last and block.start < vessel.end and start < block.end:
-                blocked, cost = max(blocked, block.end), cost + yard.penalty * (1 + (vessel.end - block.start) / 1000)
+                blocked, cost = max(blocked, block.end), cost + tables.penalty * (1 + (vessel.end - block.start) / 1000)
         if vessel.begun or not blocked:
             break
         start = blocked
     for n in range(place + 1, 0 if vessel.begun else len(order)):  # it cannot go before a vessel that lies there
-        after = yard.vessels[order[n]]
+        after = tables.vessels[order[n]]
         if after.begun and -after.length < genes[order[n], POSITION] - position < vessel.length:
-            cost += 100 * yard.penalty
+            cost += 100 * tables.penalty
     over = max(vessel.end - vessel.last_end, start - vessel.last_start)
     if over > 0:
-        cost += yard.penalty * (1 + over / 1000)
-    return cost + yard.places[v, position, 0] + time_cost(vessel, start / steps, vessel.end / steps)
+        cost += tables.penalty * (1 + over / 1000)
+    return cost + tables.places[v, position, 0] + time_cost(vessel, start / steps, vessel.end / steps)
 
 
 @inline
@@ -169,24 +169,24 @@ def _spread(edge: Array, speed: float, sign: int) -> None:
 
 
 @allocating
-def paths_of(yard: Yard, count: int) -> Array:
+def paths_of(tables: BayTables, count: int) -> Array:
     """By crane and step from now. A crane moves only when it must, and then to where it can stay longest."""
-    now, cranes = yard.tasks[0].start, len(yard.cranes)
+    now, cranes = tables.tasks[0].start, len(tables.cranes)
     span = 1
-    for task in yard.tasks[:count]:
+    for task in tables.tasks[:count]:
         span = max(span, task.end - now + 1)
     lows, highs = np.empty((cranes, span)), np.empty((cranes, span))
     for k in range(cranes):
-        lows[k], highs[k] = yard.cranes[k].low, yard.cranes[k].high
-    for task in yard.tasks[:count]:
+        lows[k], highs[k] = tables.cranes[k].low, tables.cranes[k].high
+    for task in tables.tasks[:count]:
         for t in range(task.start - now, task.end - now + 1):
             lows[task.crane, t] = highs[task.crane, t] = task.place
     for k in range(cranes - 1, -1, -1):
         for t in range(span if k + 1 < cranes else 0):
             highs[k, t] = min(highs[k, t], highs[k + 1, t])
-        _spread(highs[k], yard.cranes[k].speed, -1)
+        _spread(highs[k], tables.cranes[k].speed, -1)
     for k in range(cranes):
-        path, high, speed = lows[k], highs[k], yard.cranes[k].speed  # the lower limit turns into the path
+        path, high, speed = lows[k], highs[k], tables.cranes[k].speed  # the lower limit turns into the path
         for t in range(span if k else 0):
             path[t] = max(path[t], lows[k - 1, t])
         _spread(path, speed, 1)
@@ -202,22 +202,22 @@ def paths_of(yard: Yard, count: int) -> Array:
 
 
 @allocating
-def decode(yard: Yard, genes: Array, order: Array, first: int, stop: int, traced: bool) -> float:
+def decode(tables: BayTables, genes: Array, order: Array, first: int, stop: int, traced: bool) -> float:
     """Schedule these places of the order again, and return their cost. Unless `traced`, a task counts as one move."""
     cost = 0.0
     for place in range(first, stop):
-        cost += _berth(yard, genes, order, place)
-    count = yard.vessels[order[stop - 1]].tasks
+        cost += _berth(tables, genes, order, place)
+    count = tables.vessels[order[stop - 1]].tasks
     if traced:
-        paths = paths_of(yard, count)
+        paths = paths_of(tables, count)
         for k in range(len(paths)):
             for t in range(1, paths.shape[1]):
-                cost += yard.cranes[k].move * (paths[k, t] != paths[k, t - 1])
+                cost += tables.cranes[k].move * (paths[k, t] != paths[k, t - 1])
     else:
-        for task in yard.tasks[yard.vessels[order[first - 1]].tasks if first else yard.fixed : count]:
-            cost += yard.cranes[task.crane].move
-    for link in yard.links:
-        end = link.time if link.source < 0 else yard.vessels[link.source].end
-        if end + link.lag > (link.time if link.target < 0 else yard.vessels[link.target].start) + 1e-6:
+        for task in tables.tasks[tables.vessels[order[first - 1]].tasks if first else tables.fixed : count]:
+            cost += tables.cranes[task.crane].move
+    for link in tables.links:
+        end = link.time if link.source < 0 else tables.vessels[link.source].end
+        if end + link.lag > (link.time if link.target < 0 else tables.vessels[link.target].start) + 1e-6:
             cost += link.cost
     return cost

@@ -6,7 +6,7 @@ from berthwise.solver.behaviours.recoverable import Recoverable
 from berthwise.solver.behaviours.repairing import Buffered, Collaborative, Reactive
 from berthwise.solver.behaviours.robust import LeastWorstCase
 from berthwise.solver.errors import InputError
-from berthwise.solver.schema import suggestion
+from berthwise.solver.model.fields import suggestion
 
 BEHAVIOURS: dict[str, Behaviour] = {
     "deterministic": Behaviour(),

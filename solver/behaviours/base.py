@@ -4,27 +4,27 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
-from berthwise.solver import methods, published
-from berthwise.solver.case import Case, rates
-from berthwise.solver.costs import costed
+from berthwise.solver.check.costs import costed
 from berthwise.solver.errors import InputError
-from berthwise.solver.methods import Method
-from berthwise.solver.plan import Objective, Plan
-from berthwise.solver.problem import Situation
-from berthwise.solver.schema import suggestion
+from berthwise.solver.grid.problem import Situation
+from berthwise.solver.methods import paper_heuristics, portfolio
+from berthwise.solver.methods.portfolio import Method
+from berthwise.solver.methods.solve import Request, solve
+from berthwise.solver.model.case import Case, rates
+from berthwise.solver.model.fields import suggestion
+from berthwise.solver.model.plan import Objective, Plan
 from berthwise.solver.search import warmup
-from berthwise.solver.solve import Request, solve
 
-OUR_METHODS: dict[str, Method] = {"default": methods.default, "exact": methods.exact, "search": methods.search}
+OUR_METHODS: dict[str, Method] = {"default": portfolio.default, "exact": portfolio.exact, "search": portfolio.search}
 
 
 class Behaviour:
     """Plans for the times as they are known, at the case's own rates."""
 
     methods: ClassVar[Mapping[str, Method]] = OUR_METHODS | {
-        "fcfs": methods.fcfs,
-        "iga": published.iga,
-        "swo": published.swo,
+        "fcfs": portfolio.fcfs,
+        "iga": paper_heuristics.iga,
+        "swo": paper_heuristics.swo,
     }
     #: Whether its first plan differs from the deterministic one.
     looks_ahead = False
@@ -64,7 +64,7 @@ class Behaviour:
 
 def settle_terminals(request: Request, share: float, run: int = 2000) -> tuple[Request, Plan]:
     """A deterministic plan, and the request with every call pinned to its terminal in it. Partners' calls drop out."""
-    plan = solve(request.but(meter=request.meter.part(share, run * len(request.case.calls) + 1)), methods.search)
+    plan = solve(request.but(meter=request.meter.part(share, run * len(request.case.calls) + 1)), portfolio.search)
     hosts = {b.call: b.terminal for b in plan.berthings}
     calls = tuple(c.but(pin=c.pin.but(terminal=hosts[c.id])) for c in request.case.calls if c.id in hosts)
     return request.but(case=request.case.but(calls=calls), situation=replace(request.situation, plan=plan)), plan

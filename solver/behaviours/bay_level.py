@@ -5,18 +5,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
-from berthwise.solver.audit import audited
 from berthwise.solver.bays import planner
-from berthwise.solver.bays.geometry import faults
+from berthwise.solver.bays.exact import BayModel
 from berthwise.solver.bays.logbook import Logbook
 from berthwise.solver.behaviours.base import OUR_METHODS, Behaviour, could_transfer, settle_terminals
-from berthwise.solver.case import Case, home
-from berthwise.solver.costs import costed
-from berthwise.solver.cpsat.bays import BayModel
+from berthwise.solver.check import audited
+from berthwise.solver.check.costs import costed
 from berthwise.solver.errors import InputError, NoPlanError
-from berthwise.solver.methods import Method
-from berthwise.solver.plan import Plan, merged
-from berthwise.solver.solve import Request, gap, judged
+from berthwise.solver.methods.portfolio import Method
+from berthwise.solver.methods.solve import Request, gap, judged
+from berthwise.solver.model.case import Case, home
+from berthwise.solver.model.plan import Plan, merged
+from berthwise.solver.model.rail import faults
 
 #: The default method follows the search with CP-SAT up to this many literals for a crane, a bay and a step.
 SMALL = 2500

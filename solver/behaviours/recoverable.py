@@ -5,20 +5,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
-from berthwise.solver.audit import audited
 from berthwise.solver.behaviours.base import OUR_METHODS, Behaviour, could_transfer, settle_terminals
 from berthwise.solver.behaviours.repairing import with_rates
-from berthwise.solver.case import Case, hourly_rate
-from berthwise.solver.costs import costed, total
+from berthwise.solver.check import audited
+from berthwise.solver.check.costs import costed
+from berthwise.solver.check.recovery import priced
 from berthwise.solver.errors import NoPlanError
-from berthwise.solver.methods import Method
-from berthwise.solver.plan import Objective, Plan, Point
-from berthwise.solver.problem import Situation
+from berthwise.solver.grid.problem import Situation
+from berthwise.solver.methods.portfolio import Method
+from berthwise.solver.methods.solve import Request, judged
+from berthwise.solver.model.case import Case, hourly_rate
+from berthwise.solver.model.plan import Objective, Plan, Point
+from berthwise.solver.model.scenarios import scenarios_of
 from berthwise.solver.recovery.front import Explorer
 from berthwise.solver.recovery.joint import Joint
-from berthwise.solver.recovery.rules import priced
-from berthwise.solver.scenarios import scenarios_of
-from berthwise.solver.solve import Request, judged
+from berthwise.solver.tolerances import total
 
 
 class Recoverable(Behaviour):

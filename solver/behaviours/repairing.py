@@ -5,17 +5,18 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import ClassVar
 
-from berthwise.solver import limits, published
 from berthwise.solver.behaviours.base import Behaviour
-from berthwise.solver.case import Case, hourly_rate, rates
-from berthwise.solver.changes import SECTION
-from berthwise.solver.costs import total
-from berthwise.solver.discretise import down
-from berthwise.solver.methods import Method
-from berthwise.solver.parts import Call, Costs
-from berthwise.solver.plan import Plan
-from berthwise.solver.problem import Situation
-from berthwise.solver.solve import Request, solve
+from berthwise.solver.grid.discretise import down
+from berthwise.solver.grid.problem import Situation
+from berthwise.solver.methods import paper_heuristics
+from berthwise.solver.methods.portfolio import Method
+from berthwise.solver.methods.solve import Request, solve
+from berthwise.solver.model import limits
+from berthwise.solver.model.case import Case, hourly_rate, rates
+from berthwise.solver.model.changes import SECTION
+from berthwise.solver.model.parts import Call, Costs
+from berthwise.solver.model.plan import Plan
+from berthwise.solver.tolerances import total
 
 
 def with_rates(case: Case, situation: Situation, change: Callable[[Call], Mapping[str, float]]) -> Case:
@@ -65,7 +66,7 @@ class Buffered(Reactive):
 class Collaborative(Behaviour):
     """Recovers at Lyu's costs: lateness against the baseline, TEU times distance, connections and transfers."""
 
-    methods: ClassVar[Mapping[str, Method]] = {**Behaviour.methods, "swo": published.recovery_swo}
+    methods: ClassVar[Mapping[str, Method]] = {**Behaviour.methods, "swo": paper_heuristics.recovery_swo}
 
     def for_repair(self, case: Case, situation: Situation) -> tuple[Case, Situation]:
         def change(call: Call) -> dict[str, float]:

@@ -5,23 +5,24 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
-from berthwise.solver import methods
-from berthwise.solver.audit import audited
 from berthwise.solver.behaviours.base import OUR_METHODS, could_transfer, settle_terminals
 from berthwise.solver.behaviours.repairing import Reactive
 from berthwise.solver.budget import Budget, Meter
-from berthwise.solver.case import Case, hourly_rate
-from berthwise.solver.costs import costed, total
+from berthwise.solver.check import audited
+from berthwise.solver.check.costs import costed
 from berthwise.solver.errors import NoPlanError
-from berthwise.solver.methods import Method
-from berthwise.solver.plan import Plan, Robust
-from berthwise.solver.problem import Situation
+from berthwise.solver.grid.problem import Situation
+from berthwise.solver.methods import portfolio
+from berthwise.solver.methods.portfolio import Method
+from berthwise.solver.methods.solve import Request, gap, judged, solve
+from berthwise.solver.model.case import Case, hourly_rate
+from berthwise.solver.model.plan import Plan, Robust
 from berthwise.solver.robust.comparison import compare
 from berthwise.solver.robust.decomposition import Decomposition
+from berthwise.solver.robust.problem import RobustProblem, keeping
 from berthwise.solver.robust.uncertainty import LISTABLE, UncertaintySet
 from berthwise.solver.robust.warmup import warm_up
-from berthwise.solver.robust.world import World, keeping
-from berthwise.solver.solve import Request, gap, judged, solve
+from berthwise.solver.tolerances import total
 
 #: After so many rounds of search that gain nothing, CP-SAT takes over.
 PATIENCE = 6
@@ -30,7 +31,7 @@ PATIENCE = 6
 class LeastWorstCase(Reactive):
     """Chooses positions and order for the least worst case, and keeps them while delays stay inside the set."""
 
-    methods: ClassVar[Mapping[str, Method]] = OUR_METHODS | {"rolling": methods.default}
+    methods: ClassVar[Mapping[str, Method]] = OUR_METHODS | {"rolling": portfolio.default}
     looks_ahead = True
 
     def prepare(self, method: str = "default") -> None:
@@ -41,11 +42,11 @@ class LeastWorstCase(Reactive):
         case, (settled, start) = request.case, settle_terminals(request, 0.05, run=400)
         if not start.berthings:
             return start.but(worst_case=start.cost)
-        world = World(settled, UncertaintySet(case, [b.call for b in start.berthings]))
-        turns = Decomposition(world, start)
-        if world.fleet is None and method != "exact":
+        robust = RobustProblem(settled, UncertaintySet(case, [b.call for b in start.berthings]))
+        turns = Decomposition(robust, start)
+        if robust.stage is None and method != "exact":
             self._try_buffers(turns)
-        proving = method == "exact" or (method == "default" and world.within.size <= LISTABLE)
+        proving = method == "exact" or (method == "default" and robust.within.size <= LISTABLE)
         if method in ("default", "search"):
             turns.search(*((PATIENCE, 0.3) if proving else (40, 0.95)))
         if method == "rolling":
@@ -55,35 +56,35 @@ class LeastWorstCase(Reactive):
         turns.finish()
         layout, plan, verdict = turns.best
         if verdict.cost == math.inf:
-            late = world.within.in_hours(verdict.scenario)
+            late = robust.within.in_hours(verdict.scenario)
             delays = ", ".join(f"{name} by {hours:g} h" for name, hours in late.items())
             raise NoPlanError(
                 f"No layout was found that keeps the hard limits under every delay (such as {delays}). "
                 "Loosen them, or lower `max_delay`.",
                 late,
             )
-        if world.fleet:
-            plan = world.realise(layout, Meter(Budget(work=200 * min(100, len(world.names)))))
+        if robust.stage:
+            plan = robust.realise(layout, Meter(Budget(work=200 * min(100, len(robust.names)))))
         assert plan
         plan = audited(case, costed(case, plan.but(outsourced=start.outsourced)))
         tariffs = costed(case, Plan(berthings=(), outsourced=start.outsourced)).cost or 0.0
         found = judged(total([verdict.cost, tariffs]), (start.bound or 0.0) if could_transfer(request) else turns.bound)
         details = Robust(
-            worst_scenario=world.within.in_hours(verdict.scenario),
+            worst_scenario=robust.within.in_hours(verdict.scenario),
             attained=verdict.exact,
-            scenarios=min(world.within.size, 10**300),
+            scenarios=min(robust.within.size, 10**300),
             iterations=turns.iterations,
             discarded=round(1 - turns.adversary.solved / turns.adversary.screened, 6)
             if turns.adversary.screened
             else None,
-            comparison=compare(turns.adversary, layout, world.layout_of(start)) if request.thorough else None,
+            comparison=compare(turns.adversary, layout, robust.layout_of(start)) if request.thorough else None,
         )
         return plan.but(worst_case=found.value, status=found.status, bound=found.bound, gap=gap(found), robust=details)
 
     def _try_buffers(self, turns: Decomposition) -> None:
         """Plans with room after each stay pass less delay on."""
-        request = turns.world.request
-        periods = math.ceil(max(map(max, turns.world.within.hours)) / request.case.grid.hours)
+        request = turns.robust.request
+        periods = math.ceil(max(map(max, turns.robust.within.hours)) / request.case.grid.hours)
         for share in (0.15, 0.4, 1.0) if turns.open else ():
             worth = {
                 call.id: share * hourly_rate(request.case, call) * request.case.grid.hours
@@ -92,10 +93,10 @@ class LeastWorstCase(Reactive):
             situation = replace(
                 request.situation, rewards={c: [k * w for k in range(periods + 1)] for c, w in worth.items()}
             )
-            meter = request.meter.part(0.08 if turns.world.within.size <= LISTABLE else 0.35, 3000 * len(worth))
-            plan = solve(request.but(situation=situation, meter=meter), methods.search)
+            meter = request.meter.part(0.08 if turns.robust.within.size <= LISTABLE else 0.35, 3000 * len(worth))
+            plan = solve(request.but(situation=situation, meter=meter), portfolio.search)
             turns.consider(
-                turns.world.layout_of(plan),
+                turns.robust.layout_of(plan),
                 Plan(berthings=tuple(b.but(buffer=0) for b in plan.berthings), maintenance=plan.maintenance),
             )
 

@@ -11,7 +11,9 @@ from collections.abc import Collection, Sequence
 from ortools.sat.python.cp_model import CpModel, Domain, IntVar, LinearExpr
 
 from berthwise.solver.cpsat.variables import Expression, Gang, Hold, Mode, Placing
-from berthwise.solver.problem import NEVER, WORK_TOLERANCE, Kind, Quay
+from berthwise.solver.grid.problem import Kind, Quay
+from berthwise.solver.grid.time_costs import NEVER
+from berthwise.solver.tolerances import WORK_TOLERANCE
 
 #: Work is counted in these parts of a move. The rounding of a whole stay stays inside the checker's tolerance.
 WORK_SCALE = 10**9

@@ -9,7 +9,7 @@ from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar
 from berthwise.solver.cpsat import cranes
 from berthwise.solver.cpsat.objective import Objective
 from berthwise.solver.cpsat.variables import Placing, Window
-from berthwise.solver.problem import Kind, Problem, Quay, Stay
+from berthwise.solver.grid.problem import Kind, Problem, Quay, Stay
 
 Windows = Mapping[int, Sequence[Window | None]]  # for each job, one for each option
 #: Gives models that share a layout the same literal for "left" or "before" and two calls' names.

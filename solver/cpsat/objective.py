@@ -7,7 +7,7 @@ from fractions import Fraction
 from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
 
 from berthwise.solver.cpsat.variables import Expression, Placing
-from berthwise.solver.problem import Kind, Link
+from berthwise.solver.grid.problem import Kind, Link
 
 Terms = list[tuple[float, IntVar]]
 
@@ -59,16 +59,16 @@ class Objective:
             self.shares[placing.index] = min(bases), self.terms[before:]
 
     def _add_stay(self, placing: Placing) -> None:
-        tariff, option, window = placing.job.tariff, placing.option, placing.window
+        time_costs, option, window = placing.job.time_costs, placing.option, placing.window
         start, end, position = placing.start, placing.end, placing.position
         for rate, value, most, threshold in (
-            (tariff.turnaround, end, window.last_end, placing.job.earliest + option.shortest),
-            (tariff.waiting, start, window.last_start, tariff.eta),
-            (tariff.early, -start, -placing.job.earliest, -tariff.eta),
-            (tariff.late, end, window.last_end, tariff.due),
-            (tariff.shift_end, end, window.last_end, tariff.planned_end),
-            (tariff.shift_start, start, window.last_start, tariff.buffered_start),
-            (tariff.shift_start, -start, -placing.job.earliest, -tariff.planned_start),
+            (time_costs.turnaround, end, window.last_end, placing.job.earliest + option.shortest),
+            (time_costs.waiting, start, window.last_start, time_costs.eta),
+            (time_costs.early, -start, -placing.job.earliest, -time_costs.eta),
+            (time_costs.late, end, window.last_end, time_costs.due),
+            (time_costs.shift_end, end, window.last_end, time_costs.planned_end),
+            (time_costs.shift_start, start, window.last_start, time_costs.buffered_start),
+            (time_costs.shift_start, -start, -placing.job.earliest, -time_costs.planned_start),
             (option.position_rate, position, window.last, option.preferred),
             (option.position_rate, -position, -window.first, -option.preferred),
             (option.anchor_rate, position, window.last, option.anchor),
@@ -80,10 +80,10 @@ class Objective:
         self.terms += [(option.size_rate * abs(size - option.planned_size), chosen) for size, chosen in sizes]
         for cost, chosen in zip(option.buffer_costs, placing.buffers, strict=False):
             self.add_unless(cost, chosen, 0, [placing.present])
-        if tariff.missed_deadline and window.last_end > tariff.deadline:
-            self.add_unless(tariff.missed_deadline, end, int(tariff.deadline), [placing.present])
-        self.terms += [(tariff.crane_period * mode.size * mode.periods, mode.chosen) for mode in placing.modes]
-        self.terms += [(tariff.crane_period * g.size, g.chosen) for gangs in placing.gangs.values() for g in gangs]
+        if time_costs.missed_deadline and window.last_end > time_costs.deadline:
+            self.add_unless(time_costs.missed_deadline, end, int(time_costs.deadline), [placing.present])
+        self.terms += [(time_costs.crane_period * mode.size * mode.periods, mode.chosen) for mode in placing.modes]
+        self.terms += [(time_costs.crane_period * g.size, g.chosen) for gangs in placing.gangs.values() for g in gangs]
 
     def add_excess(self, rate: float, value: Expression, most: int, threshold: float, *present: IntVar) -> None:
         """rate x max(0, value - threshold), where the threshold need not be on the grid."""
@@ -125,4 +125,4 @@ def _base(placing: Placing) -> float:
     job, option = placing.job, placing.option
     if option.kind == Kind.OUTSIDE:
         return option.fixed
-    return option.fixed + job.tariff.turnaround * (job.earliest + option.shortest - job.tariff.eta)
+    return option.fixed + job.time_costs.turnaround * (job.earliest + option.shortest - job.time_costs.eta)

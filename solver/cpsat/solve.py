@@ -10,7 +10,8 @@ from berthwise.solver.budget import Meter
 from berthwise.solver.cpsat.model import Model, Windows
 from berthwise.solver.cpsat.settings import new_solver, run
 from berthwise.solver.cpsat.variables import window
-from berthwise.solver.problem import Kind, Problem, Stay, time_cost
+from berthwise.solver.grid.problem import Kind, Problem, Stay
+from berthwise.solver.grid.time_costs import time_cost
 
 #: Past this many periods in all windows together, the model is cut down to fit in memory.
 MOST_PERIODS = 60_000
@@ -107,5 +108,5 @@ def confine(
                 start = cut + 1 - option.longest
                 start = job.cheapest_start if pauses or start < job.arrival else start
                 fixed = option.fixed + option.least_position_cost + option.least_crane_cost
-                beyond = min(beyond, fixed + time_cost(job.tariff, start, cut + 1) - job.least)
+                beyond = min(beyond, fixed + time_cost(job.time_costs, start, cut + 1) - job.least)
     return windows, max(0.0, beyond)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
 
-from berthwise.solver.problem import Job, Kind, Option, Quay, time_cost
+from berthwise.solver.grid.problem import Job, Kind, Option, Quay
+from berthwise.solver.grid.time_costs import time_cost
 
 Expression = LinearExpr | int
 
@@ -31,11 +32,11 @@ def window(job: Job, option: Option, allowance: float, horizon: int) -> Window |
     for_time = allowance - option.fixed - option.least_position_cost - option.least_crane_cost + 1e-6
     last_start, last_end = min(job.last_start, horizon - option.shortest), min(job.last_end, horizon)
     for start in range(job.arrival, last_start + 1):
-        if time_cost(job.tariff, start, start + option.shortest) > for_time:
+        if time_cost(job.time_costs, start, start + option.shortest) > for_time:
             last_start = start - 1
             break
     for end in range(job.arrival + option.shortest, last_end + 1):
-        if time_cost(job.tariff, job.cheapest_start, end) > for_time:
+        if time_cost(job.time_costs, job.cheapest_start, end) > for_time:
             last_end = end - 1
             break
     last_start = min(last_start, last_end - option.shortest)

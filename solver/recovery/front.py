@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from berthwise.solver.budget import Meter
-from berthwise.solver.cpsat.recovery import solve_jointly
+from berthwise.solver.check.recovery import service_level
 from berthwise.solver.errors import NoPlanError
-from berthwise.solver.plan import Plan, Recovery, ScenarioPlan
-from berthwise.solver.planning import Scenario
+from berthwise.solver.grid.translate import to_plan, to_solution
+from berthwise.solver.methods.solve import Request
+from berthwise.solver.model.plan import Plan, Recovery, ScenarioPlan
+from berthwise.solver.model.settings import Scenario
+from berthwise.solver.recovery.exact import solve_jointly
 from berthwise.solver.recovery.joint import FIRST_RUN, Joint, Layer, State
-from berthwise.solver.recovery.rules import service_level
-from berthwise.solver.search.anneal import cool, reached
-from berthwise.solver.solve import Request
-from berthwise.solver.translate import to_plan, to_solution
+from berthwise.solver.search.anneal import cool
+from berthwise.solver.tolerances import reached
 
 #: Up to this many stays, in the baseline and all scenarios, CP-SAT follows the search and no level is skipped.
 SMALL = 24

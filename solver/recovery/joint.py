@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from berthwise.solver.budget import Meter
-from berthwise.solver.case import hourly_rate
-from berthwise.solver.discretise import discretise, down
-from berthwise.solver.plan import Plan
-from berthwise.solver.planning import Scenario
-from berthwise.solver.problem import Problem, Situation, Solution
-from berthwise.solver.recovery.rules import expected_stay, setup_rate
-from berthwise.solver.scenarios import under
+from berthwise.solver.check.recovery import expected_stay, setup_rate
+from berthwise.solver.grid.discretise import discretise, down
+from berthwise.solver.grid.problem import Problem, Situation, Solution
+from berthwise.solver.grid.translate import to_solution
+from berthwise.solver.methods.solve import Request
+from berthwise.solver.model.case import hourly_rate
+from berthwise.solver.model.plan import Plan
+from berthwise.solver.model.scenarios import under
+from berthwise.solver.model.settings import Scenario
 from berthwise.solver.search.anneal import cool
 from berthwise.solver.search.engine import Engine, Snapshot
 from berthwise.solver.search.tables import AT_END, AT_START, AT_UNTIL, BY_SIZE, Array
-from berthwise.solver.solve import Request
 from berthwise.solver.threads import THREADS, in_parallel
-from berthwise.solver.translate import to_solution
 
 #: Moves for each call: in a step on the baseline, in one on a scenario, and for a scenario's first plan.
 BASELINE_RUN, SCENARIO_RUN, FIRST_RUN = 60, 20, 200
@@ -80,8 +80,8 @@ class Joint:
 
     def _engine(self, layer: int, problem: Problem) -> Engine:
         engine = Engine(problem, self.random.randrange(2**32))
-        engine.port.jobs["origin"] = engine.port.jobs["earliest"]
-        engine.port.jobs["origin"][self.jobs[layer]] = self.origins
+        engine.tables.jobs["origin"] = engine.tables.jobs["earliest"]
+        engine.tables.jobs["origin"][self.jobs[layer]] = self.origins
         return engine
 
     def demand(self, level: float) -> None:
@@ -99,15 +99,15 @@ class Joint:
 
     def layer(self, k: int, snapshot: Snapshot) -> Layer:
         engine = self.engines[k]
-        engine.wish()
+        engine.set_extra_costs()
         engine.load(snapshot)
-        snapshot, rows = engine.best(), engine.port.jobs[self.jobs[k]]
+        snapshot, rows = engine.best(), engine.tables.jobs[self.jobs[k]]
         stays = snapshot.stays[self.jobs[k]]
         sizes = [
             snapshot.gangs["size"][at : at + n]
             for at, n in zip(rows["gangs"], stays["end"] - stays["start"], strict=True)
         ]
-        untils = stays["end"] + engine.port.options["buffer"][stays["option"]]
+        untils = stays["end"] + engine.tables.options["buffer"][stays["option"]]
         return Layer(snapshot, stays["start"], stays["end"], untils, sizes)
 
     def layer_of(self, k: int, solution: Solution) -> Layer:
@@ -115,8 +115,8 @@ class Joint:
 
     def _stretched(self, layer: Layer) -> Layer:
         """Buffers cost nothing, so each lasts until its stretch is needed again."""
-        port, stays = self.engines[0].port, layer.snapshot.stays.copy()
-        options, right = port.options[stays["option"]], stays["position"] + port.jobs["length"]
+        tables, stays = self.engines[0].tables, layer.snapshot.stays.copy()
+        options, right = tables.options[stays["option"]], stays["position"] + tables.jobs["length"]
         for j in self.jobs[0]:
             sharing = (
                 (options["quay"] == options["quay"][j])
@@ -125,9 +125,9 @@ class Joint:
             )
             limits = stays["start"][sharing & (stays["start"] > stays["start"][j])].tolist()
             if self.unlimited.cycle:
-                limits.append(stays["start"][sharing & (port.jobs["crane"] < 0)].min() + self.unlimited.cycle)
+                limits.append(stays["start"][sharing & (tables.jobs["crane"] < 0)].min() + self.unlimited.cycle)
             room = min(limits, default=math.inf) - stays["end"][j] - options["hold"][j]
-            stays["option"][j] = max(port.jobs["options"][j], stays["option"][j] - room)  # longer buffers come first
+            stays["option"][j] = max(tables.jobs["options"][j], stays["option"][j] - room)  # longer buffers come first
         return self.layer(0, layer.snapshot._replace(stays=stays))
 
     def _span(self, *layers: Layer) -> int:
@@ -147,16 +147,16 @@ class Joint:
         engine = self.engines[0]
         engine.load(baseline.snapshot)
         kept = [np.pad(own, (0, n)) for own, n in zip(baseline.sizes, baseline.untils - baseline.ends, strict=True)]
-        quays = engine.port.options["quay"][baseline.snapshot.stays["option"][self.jobs[0]]]
+        quays = engine.tables.options["quay"][baseline.snapshot.stays["option"][self.jobs[0]]]
         claims = defaultdict(list)
         for c, (own, start) in enumerate(zip(kept, baseline.starts, strict=True)):
             wanted = needs[:, c, start - self.origins[c] :][:, : len(own)]
             for more in range(1, self.least[c] + 1):
                 worth = self.setups[c] * (self.odds @ (wanted >= own + more))
                 for i in np.flatnonzero(own + more <= self.most[c]):
-                    claims[engine.port.quays["cells"][quays[c]] + start + i].append((-worth[i], more, c, i))
+                    claims[engine.tables.quays["cells"][quays[c]] + start + i].append((-worth[i], more, c, i))
         for cell, claimed in claims.items():
-            for _, _, c, i in sorted(claimed)[: engine.port.cells["free"][cell]]:
+            for _, _, c, i in sorted(claimed)[: engine.tables.cells["free"][cell]]:
                 kept[c][i] += 1
         return kept
 
@@ -174,19 +174,19 @@ class Joint:
         return State(baseline.snapshot.cost + float(self.odds @ costs), baseline, scenarios, kept)
 
     def _blank(self, span: int) -> tuple[Array, Array]:
-        wishes = np.zeros((len(self.names), span, BY_SIZE + self.most.max() + 1))
-        return wishes, self.origins[:, None] + np.arange(span)
+        extra_costs = np.zeros((len(self.names), span, BY_SIZE + self.most.max() + 1))
+        return extra_costs, self.origins[:, None] + np.arange(span)
 
-    def _search(self, k: int, start: Snapshot, wishes: Array | None, meter: Meter, hot: float) -> Layer:
+    def _search(self, k: int, start: Snapshot, extra_costs: Array | None, meter: Meter, hot: float) -> Layer:
         engine = self.engines[k]
-        if wishes is not None:
-            engine.wish(table := np.zeros((len(engine.problem.jobs), *wishes.shape[1:])))
-            table[self.jobs[k]] = wishes
+        if extra_costs is not None:
+            engine.set_extra_costs(table := np.zeros((len(engine.problem.jobs), *extra_costs.shape[1:])))
+            table[self.jobs[k]] = extra_costs
         return self.layer(k, cool(engine, start, meter, hot))
 
     def new_baseline(self, start: Snapshot, scenarios: Sequence[Layer], meter: Meter, pull: float = 1.0) -> Layer:
         """Hopes that buffer cranes will be free wherever they are wanted."""
-        wishes, times = self._blank(span := self._span(*scenarios))
+        extra_costs, times = self._blank(span := self._span(*scenarios))
         needs, ends = self._needs(scenarios, span), np.array([layer.ends for layer in scenarios])
 
         def unmet(kept: Array) -> Array:
@@ -196,22 +196,22 @@ class Joint:
             return self.rates[:, None] * np.tensordot(self.odds, np.maximum(0, ends[:, :, None] - times), 1)
 
         away, in_buffer = unmet(0 * self.least), unmet(self.least)
-        wishes[:, 1:, AT_START] = away.cumsum(axis=1)[:, :-1]
-        wishes[:, :, AT_END] = beyond(ends - self.delays) + in_buffer[:, ::-1].cumsum(axis=1)[:, ::-1]
-        wishes[:, :, AT_UNTIL] = beyond(ends) + (away - in_buffer)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        extra_costs[:, 1:, AT_START] = away.cumsum(axis=1)[:, :-1]
+        extra_costs[:, :, AT_END] = beyond(ends - self.delays) + in_buffer[:, ::-1].cumsum(axis=1)[:, ::-1]
+        extra_costs[:, :, AT_UNTIL] = beyond(ends) + (away - in_buffer)[:, ::-1].cumsum(axis=1)[:, ::-1]
         for size in range(self.most.max() + 1):
-            wishes[:, :, BY_SIZE + size] = unmet(np.minimum(self.most, size + self.least))
-        return self._search(0, start, pull * wishes, meter.part(work=BASELINE_RUN * len(self.names)), 1.5)
+            extra_costs[:, :, BY_SIZE + size] = unmet(np.minimum(self.most, size + self.least))
+        return self._search(0, start, pull * extra_costs, meter.part(work=BASELINE_RUN * len(self.names)), 1.5)
 
     def _on_scenarios(
-        self, starts: Sequence[Snapshot], wishes: Sequence[Array | None], meter: Meter, run: int, hot: float
+        self, starts: Sequence[Snapshot], extra_costs: Sequence[Array | None], meter: Meter, run: int, hot: float
     ) -> list[Layer]:
         threads = 1 if self.request.in_agent else min(THREADS, len(starts))
         each = meter.left * (threads / len(starts))
 
         def search(k: int) -> tuple[Layer, float]:
             own = Meter(each, meter.stop).part(work=run * len(self.names))
-            return self._search(k + 1, starts[k], wishes[k], own, hot), own.work
+            return self._search(k + 1, starts[k], extra_costs[k], own, hot), own.work
 
         jobs = [partial(search, k) for k in range(len(starts))]
         found = [job() for job in jobs] if threads == 1 else in_parallel(jobs, meter.stop)
@@ -227,14 +227,14 @@ class Joint:
         base, tables = state.baseline, []
         kept = self._profile(base.starts, state.kept, span := self._span(base, *state.scenarios))
         for delays in self.delays:
-            wishes, times = self._blank(span)
+            extra_costs, times = self._blank(span)
             late = np.maximum(0, times - (base.ends + delays)[:, None]) + np.maximum(0, times - base.untils[:, None])
             extra = np.maximum(0, np.arange(self.most.max() + 1) - kept[:, :, None])
-            wishes[:, :, AT_END], wishes[:, :, BY_SIZE:] = (
+            extra_costs[:, :, AT_END], extra_costs[:, :, BY_SIZE:] = (
                 self.rates[:, None] * late,
                 self.setups[:, None, None] * extra,
             )
-            tables.append(pull * wishes)
+            tables.append(pull * extra_costs)
         return self._on_scenarios([layer.snapshot for layer in state.scenarios], tables, meter, run, 1.0)
 
     def improve(self, best: State, meter: Meter, patience: int) -> State:

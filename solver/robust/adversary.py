@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from berthwise.solver.budget import Meter
-from berthwise.solver.cpsat.robust import Floors, master
-from berthwise.solver.plan import Plan
+from berthwise.solver.grid.translate import to_solution
+from berthwise.solver.model.plan import Plan
+from berthwise.solver.robust.dynamic_programme import screen, second_stage
 from berthwise.solver.robust.guarantee import worst_against
 from berthwise.solver.robust.knock_on import KnockOn
-from berthwise.solver.robust.programme import screen, second_stage
+from berthwise.solver.robust.master import Floors, master
+from berthwise.solver.robust.problem import STATES_PER_WORK, Items, Layout, RobustProblem, affordable
 from berthwise.solver.robust.uncertainty import LISTABLE, Delays
-from berthwise.solver.robust.world import STATES_PER_WORK, Items, Layout, World, affordable
-from berthwise.solver.search.anneal import reached
-from berthwise.solver.translate import to_solution
+from berthwise.solver.tolerances import reached
 
 #: The heuristics that use no dice.
 STEADY_RULES = (0, 1, 3, 4)
@@ -30,12 +30,14 @@ class Verdict(NamedTuple):
 
 
 class Adversary:
-    def __init__(self, world: World) -> None:
-        self.world, self.within = world, world.within
+    def __init__(self, robust: RobustProblem) -> None:
+        self.robust, self.within = robust, robust.within
         self.screened = self.solved = 0  # scenarios
         self._parts: dict[object, tuple[float, float, float]] = {}
-        items = {j: item for item, j in enumerate(world.problem(self.within.nominal)[1])}
-        self._linked = [(items[k.source], items[k.target]) for k in world.nominal.links if min(k.source, k.target) >= 0]
+        items = {j: item for item, j in enumerate(robust.problem(self.within.nominal)[1])}
+        self._linked = [
+            (items[k.source], items[k.target]) for k in robust.nominal.links if min(k.source, k.target) >= 0
+        ]
 
     @cached_property
     def scenarios(self) -> list[Delays]:
@@ -45,8 +47,8 @@ class Adversary:
         self, scenario: Delays, tied: Sequence[tuple[int, int]], freed: Callable[[Items], float]
     ) -> Iterator[Items]:
         """Cut the items, in order of arrival, wherever the part before has `freed` the quay and no pair is `tied`."""
-        times = list(self.world.times(scenario))
-        order = sorted(self.world.items, key=lambda item: times[item])
+        times = list(self.robust.times(scenario))
+        order = sorted(self.robust.items, key=lambda item: times[item])
         place, reach = np.argsort(order), list(range(len(order)))
         for a, b in tied:
             reach[min(place[a], place[b])] = max(reach[min(place[a], place[b])], place[a], place[b])
@@ -64,13 +66,13 @@ class Adversary:
 
     def floors(self, scenario: Delays, for_master: bool = False) -> Floors | None:
         """Bounds that hold in every layout, from cranes as a pool."""
-        if (fleet := self.world.fleet) is None:
+        if (stage := self.robust.stage) is None:
             return None
 
         def pooled(part: Items) -> tuple[float, float]:
-            return self.world.pooled(part, tuple(scenario[c] for c in part)) if part else (0.0, 0.0)
+            return self.robust.pooled(part, tuple(scenario[c] for c in part)) if part else (0.0, 0.0)
 
-        parts = {part: pooled(part)[0] for part in self._split(scenario, (), lambda part: pooled(part)[1] + fleet.hold)}
+        parts = {part: pooled(part)[0] for part in self._split(scenario, (), lambda part: pooled(part)[1] + stage.hold)}
         whole = math.fsum(parts.values())
         return Floors(
             whole,
@@ -80,7 +82,7 @@ class Adversary:
 
     def part(self, layout: Layout | None, scenario: Delays, items: Items, meter: Meter) -> tuple[float, float, float]:
         """A lower and an upper bound on its cost, and when it frees the quay. With no layout, in its best one."""
-        world, calls = self.world, [item for item in items if item < len(scenario)]
+        robust, calls = self.robust, [item for item in items if item < len(scenario)]
         key = (
             items,
             tuple(scenario[c] for c in calls),
@@ -89,17 +91,17 @@ class Adversary:
         if key in self._parts:
             return self._parts[key]
         lower, upper, last = -math.inf, math.inf, -1.0
-        if world.fleet and layout:
+        if robust.stage and layout:
             lower, upper, last, effort = second_stage(
-                world.fleet, np.array(items), np.array(scenario), *layout, False, affordable(meter, len(items))
+                robust.stage, np.array(items), np.array(scenario), *layout, False, affordable(meter, len(items))
             )
             meter.spend(effort / STATES_PER_WORK + 3)
-            last += world.fleet.hold * (last >= 0)
+            last += robust.stage.hold * (last >= 0)
         if last < 0:
             fixed = calls if layout else ()
             anywhere = Layout(*np.zeros((2, len(scenario)), int))
             found = master(
-                world, {scenario: None}, items, upper + 1e-3, layout or anywhere, meter.part(0.3), fixed, bool(layout)
+                robust, {scenario: None}, items, upper + 1e-3, layout or anywhere, meter.part(0.3), fixed, bool(layout)
             )
             lower, upper, last = max(lower, found.bound), min(upper, found.value), found.last
         if meter.used < 1 or reached(upper, lower):
@@ -110,14 +112,14 @@ class Adversary:
         """A lower and an upper bound on one scenario's cheapest second stage. They meet, given the time."""
         tied = list(self._linked)
         if layout:
-            arrivals = np.array([first for first, _ in self.world.times(scenario)][: len(scenario)])
-            tied += [(a, b) for a, b in np.argwhere(self.world.goes_first(layout) & (arrivals[:, None] >= arrivals))]
+            arrivals = np.array([first for first, _ in self.robust.times(scenario)][: len(scenario)])
+            tied += [(a, b) for a, b in np.argwhere(self.robust.goes_first(layout) & (arrivals[:, None] >= arrivals))]
         parts = self._split(scenario, tied, lambda part: self.part(layout, scenario, part, meter)[2])
         lowers, uppers, _ = zip(*(self.part(layout, scenario, part, meter) for part in parts), strict=True)
         return math.fsum(lowers), math.fsum(uppers)
 
     def _knock_on(self, plan: Plan) -> tuple[Verdict, Callable[[Delays], float]]:
-        (problem, numbers), within = self.world.problem(self.within.nominal), self.within
+        (problem, numbers), within = self.robust.problem(self.within.nominal), self.within
         pushing = KnockOn(problem, {j: stay for j, stay in enumerate(to_solution(problem, plan)) if stay})
         extras = [
             [pushing.extra({j: h / problem.hours}) for h in hours]
@@ -135,18 +137,18 @@ class Adversary:
 
     def judge(self, layout: Layout, plan: Plan | None, meter: Meter, rules: Sequence[int] = STEADY_RULES) -> Verdict:
         """`plan` is the layout's plan with no delays, which only the compiled second stage can do without."""
-        fleet, reduction = self.world.fleet, self.world.request.case.robust.reduction
+        stage, reduction = self.robust.stage, self.robust.request.case.robust.reduction
         verdict, bound = self._knock_on(plan) if plan else (Verdict(math.inf, self.within.nominal), lambda _: math.inf)
         if self.within.size > LISTABLE:
-            for k, rule in enumerate(rules) if fleet else ():
-                assert fleet
-                cost, scenario = worst_against(fleet, self.within, *layout, rule, meter.part(1 if k == 0 else 0.5))
+            for k, rule in enumerate(rules) if stage else ():
+                assert stage
+                cost, scenario = worst_against(stage, self.within, *layout, rule, meter.part(1 if k == 0 else 0.5))
                 verdict = Verdict(cost, scenario, rule=rule) if cost < verdict.cost else verdict
             return verdict
         uppers = np.array([bound(scenario) for scenario in self.scenarios])
-        if fleet:
+        if stage:
             enough = self.cost(layout, self.within.nominal, meter)[0]
-            uppers = np.minimum(uppers, screen(fleet, np.array(self.scenarios), *layout, enough))
+            uppers = np.minimum(uppers, screen(stage, np.array(self.scenarios), *layout, enough))
             meter.spend(len(uppers) * len(layout.ranks) / 4)
         self.screened += len(uppers)
         found, attained = Verdict(-math.inf, self.within.nominal), -math.inf

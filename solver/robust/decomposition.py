@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from berthwise.solver.budget import Budget, Meter
-from berthwise.solver.cpsat.robust import Floors, master
 from berthwise.solver.graphs import components
-from berthwise.solver.plan import Plan
+from berthwise.solver.model.plan import Plan
 from berthwise.solver.robust.adversary import STEADY_RULES, Adversary, Verdict
-from berthwise.solver.robust.reshuffle import EXACT, MEMO, Trial, reshuffle
+from berthwise.solver.robust.anneal import EXACT, MEMO, Trial, reshuffle
+from berthwise.solver.robust.master import Floors, master
+from berthwise.solver.robust.problem import STATES_PER_WORK, Items, Layout, RobustProblem
 from berthwise.solver.robust.uncertainty import LISTABLE, Delays
-from berthwise.solver.robust.world import STATES_PER_WORK, Items, Layout, World
-from berthwise.solver.search.anneal import reached
+from berthwise.solver.tolerances import reached
 
 #: In the rolling horizon: the calls that each step adds, and how many before them it must fit around.
 STRIDE, TAIL = 3, 5
@@ -32,14 +32,14 @@ class Candidate(NamedTuple):
 
 
 class Decomposition:
-    def __init__(self, world: World, start: Plan) -> None:
-        self.world, self.adversary, self.meter = world, Adversary(world), world.request.meter
-        self.random, self.iterations, self.bound = random.Random(world.request.seed), 0, -math.inf
-        first = world.within.tightest() if world.request.case.robust.warm_start else world.within.nominal
+    def __init__(self, robust: RobustProblem, start: Plan) -> None:
+        self.robust, self.adversary, self.meter = robust, Adversary(robust), robust.request.meter
+        self.random, self.iterations, self.bound = random.Random(robust.request.seed), 0, -math.inf
+        first = robust.within.tightest() if robust.request.case.robust.warm_start else robust.within.nominal
         #: The scenarios that have been worst for some layout, and those of them that the master must meet.
         self.critical, self.active = [first], [first]
         # There is always a guarantee, however little time is left.
-        self.best = self._judged(world.layout_of(start), start, self.meter.part(0.4))
+        self.best = self._judged(robust.layout_of(start), start, self.meter.part(0.4))
 
     def _judged(
         self, layout: Layout, plan: Plan | None, meter: Meter, rules: tuple[int, ...] = STEADY_RULES
@@ -52,14 +52,14 @@ class Decomposition:
     def consider(
         self, layout: Layout, plan: Plan | None = None, rules: tuple[int, ...] = STEADY_RULES
     ) -> Verdict | None:
-        if not (self.world.fleet or plan):
-            if (plan := self.world.realise(layout, self.meter.part(0.1, 300 * len(layout.ranks)))) is None:
+        if not (self.robust.stage or plan):
+            if (plan := self.robust.realise(layout, self.meter.part(0.1, 300 * len(layout.ranks)))) is None:
                 return None
-            layout = self.world.layout_of(plan)
+            layout = self.robust.layout_of(plan)
         found = self._judged(layout, plan, self.meter.part(0.7), rules)
         if found.verdict.cost < self.best.verdict.cost - 1e-9:
             self.best = found
-        self.world.request.progress(f"planning: least worst case so far {self.best.verdict.cost:,.6g}")
+        self.robust.request.progress(f"planning: least worst case so far {self.best.verdict.cost:,.6g}")
         return found.verdict
 
     @property
@@ -68,23 +68,23 @@ class Decomposition:
 
     def _floor(self, scenario: Delays) -> float:
         floors = self.adversary.floors(scenario)
-        floor = floors.whole if floors else math.fsum(job.least for job in self.world.problem(scenario)[0].jobs)
+        floor = floors.whole if floors else math.fsum(job.least for job in self.robust.problem(scenario)[0].jobs)
         self.bound = max(self.bound, floor)
         return floor
 
     def search(self, patience: int, share: float) -> None:
         """Anneal against the critical scenarios, until that has failed so many times in a row."""
-        fleet, idle, large = self.world.fleet, 0, self.world.within.size > LISTABLE
-        layout, memo, count = self.best.layout.copy(), np.zeros(100_003, MEMO), len(self.world.names)
+        stage, idle, large = self.robust.stage, 0, self.robust.within.size > LISTABLE
+        layout, memo, count = self.best.layout.copy(), np.zeros(100_003, MEMO), len(self.robust.names)
         meter = self.meter.part(share)
-        while fleet and idle < patience and self.open and meter.used < 1:
+        while stage and idle < patience and self.open and meter.used < 1:
             before, scenarios = self.best.verdict, self.critical[-REMEMBERED:]
             rule, floor = (before.rule, -math.inf) if large else (EXACT, max(map(self._floor, scenarios)))
-            heat = float(fleet.tariffs[:, :3].sum(axis=1).mean() or 1) * self.random.uniform(0.15, 0.6)
+            heat = float(stage.time_costs[:, :3].sum(axis=1).mean() or 1) * self.random.uniform(0.15, 0.6)
             chunks = max(3, round(count * count / 150)) + min(idle, 8)
             for chunk in range(chunks):
                 trial = Trial(np.array(scenarios), rule, floor, memo, np.array([CHUNK]))
-                worst = reshuffle(fleet, trial, *layout, heat * (1 - 0.7 * chunk / chunks), self.random.getrandbits(31))
+                worst = reshuffle(stage, trial, *layout, heat * (1 - 0.7 * chunk / chunks), self.random.getrandbits(31))
                 meter.spend((CHUNK - int(trial.effort[0])) / STATES_PER_WORK)
                 if meter.used >= 1 or reached(worst, floor):
                     break
@@ -96,16 +96,16 @@ class Decomposition:
 
     def prove(self) -> None:
         """The paper's decomposition. The master looks only for layouts that beat the best."""
-        if self.world.fleet and self.world.request.case.robust.warm_start:
+        if self.robust.stage and self.robust.request.case.robust.warm_start:
             self.active = [max(self.critical, key=self._floor)]
-        narrow = self.world.fleet is not None
+        narrow = self.robust.stage is not None
         while self.open:
             scenarios, (layout, _, best) = (
                 {s: self.adversary.floors(s, for_master=True) for s in self.active},
                 self.best,
             )
-            items = self._in_doubt(scenarios) if narrow else self.world.items
-            found = master(self.world, scenarios, items, best.cost, layout, self.meter.part(0.95), workers=8)
+            items = self._in_doubt(scenarios) if narrow else self.robust.items
+            found = master(self.robust, scenarios, items, best.cost, layout, self.meter.part(0.95), workers=8)
             self.bound = max(self.bound, min(found.bound, best.cost))
             if not (found.layout and self.open and (verdict := self.consider(found.layout))):
                 return
@@ -114,7 +114,7 @@ class Decomposition:
             elif (
                 verdict.cost > found.value + 1e-6
             ):  # the calls that were left out matter, or the adversary is not exact
-                if items == self.world.items:
+                if items == self.robust.items:
                     return
                 narrow = False
 
@@ -127,26 +127,26 @@ class Decomposition:
             if not reached(self.adversary.part(self.best.layout, s, part, self.meter)[1], floor)
             for c in part
         }
-        groups = components(self.world.items, (pair for _, part, _ in parts for pair in pairwise(part)))
+        groups = components(self.robust.items, (pair for _, part, _ in parts for pair in pairwise(part)))
         return tuple(sorted(c for group in groups if not dear or dear.intersection(group) for c in group))
 
     def roll(self) -> None:
         """The rolling horizon: the master places a few calls at a time. In a large set it sees three groups' delays."""
-        world, idle = self.world, 0
+        robust, idle = self.robust, 0
         while self.open and idle < 2:
-            before, layout, count = self.best.verdict.cost, self.best.layout, len(world.names)
+            before, layout, count = self.best.verdict.cost, self.best.layout, len(robust.names)
             meter = self.meter.part(0.7)
             for first in range(0, count, STRIDE):
                 calls = range(max(0, first - TAIL), min(count, first + STRIDE))
-                near = next(k for k, group in enumerate(world.within.groups) if first in group) // 3 * 3
-                seen = {c for group in world.within.groups[near : near + 3] for c in group} & set(calls)
+                near = next(k for k, group in enumerate(robust.within.groups) if first in group) // 3 * 3
+                seen = {c for group in robust.within.groups[near : near + 3] for c in group} & set(calls)
                 scenarios = dict.fromkeys(tuple(k * (c in seen) for c, k in enumerate(s)) for s in self.critical[-3:])
-                since, until = (world.jobs[c].earliest for c in (calls[0], calls[-1]))
-                parked = (i for i in world.items[count:] if since - 24 <= world.jobs[i].earliest <= until + 24)
+                since, until = (robust.jobs[c].earliest for c in (calls[0], calls[-1]))
+                parked = (i for i in robust.items[count:] if since - 24 <= robust.jobs[i].earliest <= until + 24)
                 share = meter.part(min(1.0, 1.5 * STRIDE / (count - first)))
                 ceiling = self._ceiling(layout, scenarios, tuple(calls))
                 layout = (
-                    master(world, scenarios, (*calls, *parked), ceiling, layout, share, range(calls[0], first)).layout
+                    master(robust, scenarios, (*calls, *parked), ceiling, layout, share, range(calls[0], first)).layout
                     or layout
                 )
             self.consider(layout)
@@ -154,7 +154,7 @@ class Decomposition:
 
     def _ceiling(self, layout: Layout, scenarios: dict[Delays, None], calls: tuple[int, ...]) -> float:
         """What these calls cost in the layout as it is, where that is cheap to know."""
-        if self.world.fleet is None:
+        if self.robust.stage is None:
             return math.inf
         return max(self.adversary.part(layout, s, calls, Meter(Budget(work=0)))[1] for s in scenarios) + 1e-3
 

@@ -8,7 +8,8 @@ import math
 from collections.abc import Iterable, Mapping
 from functools import cache
 
-from berthwise.solver.problem import Kind, Problem, Stay, time_cost
+from berthwise.solver.grid.problem import Kind, Problem, Stay
+from berthwise.solver.grid.time_costs import time_cost
 
 Gang = tuple[int, ...]
 
@@ -97,7 +98,9 @@ class KnockOn:
         moved: list[int] = []
         for j in self.calls:
             job, planned = self.problem.jobs[j], self.stays[j].start
-            start = max(planned, math.ceil(min(planned, max(job.earliest, job.tariff.eta)) + delays.get(j, 0) - 1e-9))
+            start = max(
+                planned, math.ceil(min(planned, max(job.earliest, job.time_costs.eta)) + delays.get(j, 0) - 1e-9)
+            )
             start = self._behind(moved, starts, j, start)
             if start > planned:  # it has lost its planned fit with the others too
                 start = self._behind(starts, starts, j, start)
@@ -116,10 +119,10 @@ class KnockOn:
             return math.inf
         extra, ends = 0.0, {j: start + len(self._gangs(j, start)) for j, start in starts.items()}
         for j, start in starts.items():
-            tariff, stay = self.problem.jobs[j].tariff._replace(early=0.0), self.stays[j]
-            extra += time_cost(tariff, start, ends[j]) - time_cost(tariff, stay.start, stay.end)
-            extra += tariff.crane_period * sum(map(len, self._gangs(j, start)[len(stay.gangs) :]))
-            extra -= (tariff.turnaround + tariff.waiting * (stay.start >= tariff.eta)) * delays.get(j, 0)
+            time_costs, stay = self.problem.jobs[j].time_costs._replace(early=0.0), self.stays[j]
+            extra += time_cost(time_costs, start, ends[j]) - time_cost(time_costs, stay.start, stay.end)
+            extra += time_costs.crane_period * sum(map(len, self._gangs(j, start)[len(stay.gangs) :]))
+            extra -= (time_costs.turnaround + time_costs.waiting * (stay.start >= time_costs.eta)) * delays.get(j, 0)
         for link in (link for link in self.problem.links if link.source >= 0):
             slack = (
                 (link.time if link.target < 0 else self.stays[link.target].start)

@@ -7,8 +7,8 @@ from itertools import accumulate, combinations, pairwise, product
 
 import numpy as np
 
-from berthwise.solver.case import Case
-from berthwise.solver.planning import Uncertainty
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.settings import Uncertainty
 
 Delays = tuple[int, ...]
 
@@ -58,17 +58,17 @@ class UncertaintySet:
         assert self.size <= LISTABLE
         return [sum(parts, ()) for parts in product(*map(self._patterns, self.groups, self.budgets))]
 
-    def sample(self, dice: random.Random) -> Delays:
+    def sample(self, rng: random.Random) -> Delays:
         levels = list(self.nominal)
         for group, budget in zip(self.groups, self.budgets, strict=True):
-            for c in dice.sample(group, min(budget, len(group))):
-                levels[c] = dice.randrange(len(self.hours[c]))
+            for c in rng.sample(group, min(budget, len(group))):
+                levels[c] = rng.randrange(len(self.hours[c]))
         return tuple(levels)
 
     def tightest(self) -> Delays:
         """The warm start: the scenario with the least slack. In a large set, the least of a sample."""
-        dice = random.Random(0)
-        scenarios = self.listed() if self.size <= LISTABLE else [self.sample(dice) for _ in range(200)]
+        rng = random.Random(0)
+        scenarios = self.listed() if self.size <= LISTABLE else [self.sample(rng) for _ in range(200)]
         return min(
             scenarios, key=lambda s: slack([c.eta + h[k] for c, h, k in zip(self.calls, self.hours, s, strict=True)])
         )

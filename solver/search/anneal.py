@@ -7,6 +7,7 @@ import numpy as np
 from berthwise.solver.budget import Meter
 from berthwise.solver.search.crossover import recombine
 from berthwise.solver.search.engine import Engine, Snapshot
+from berthwise.solver.tolerances import reached
 
 #: Temperatures, in units of what a period of delay typically costs. In a long queue, only great heat
 #: changes which large vessel waits; in a quiet week, it is wasted. So each run draws its own from a range.
@@ -19,10 +20,6 @@ FOUNDING_RUN, WINDOW_RUN = 400, 120
 POPULATION, FOUNDING_SHARE = 4, 0.45
 #: Jobs in a window.
 WINDOW = (5, 24)
-
-
-def reached(cost: float, bound: float) -> bool:
-    return cost <= bound + 1e-6 + 1e-9 * abs(bound)
 
 
 def cool(
@@ -70,23 +67,23 @@ def _draw(engine: Engine, limits: tuple[float, float]) -> float:
 
 def _rework_window(engine: Engine, plan: Snapshot, meter: Meter, bound: float) -> Snapshot:
     """Reheat some jobs that arrive together. Those that cost more than they must are drawn more often."""
-    jobs, dice = engine.port.jobs, engine.random
+    jobs, rng = engine.tables.jobs, engine.random
     active = np.flatnonzero(jobs["active"])
     excess = np.clip(plan.stays["cost"] - jobs["least"], 0, 100 * engine.unit)[active] / engine.unit + 0.1
-    centre = dice.choices(range(len(active)), np.sqrt(excess).tolist())[0]
-    width = round(_draw(engine, WINDOW)) * dice.randint(1, engine.quays_in_play)
-    first = max(0, min(len(active) - width, centre - dice.randint(0, width)))
+    centre = rng.choices(range(len(active)), np.sqrt(excess).tolist())[0]
+    width = round(_draw(engine, WINDOW)) * rng.randint(1, engine.quays_in_play)
+    first = max(0, min(len(active) - width, centre - rng.randint(0, width)))
     window, excess = active[first : first + width], excess[first : first + width]
     engine.focus(window)
     run, start = meter.part(work=WINDOW_RUN * len(window)), plan
     hot = _draw(engine, REHEATING) * max(0.7, excess.mean())
-    if dice.random() < 0.5:
+    if rng.random() < 0.5:
         # Which of two large vessels goes first is hard to change by small moves. So for a while one vessel
         # counts for much more than it does, or for next to nothing, and the others rearrange around that.
         stays = plan.stays[window]
         size = jobs["length"][window] * (stays["end"] - stays["start"]) + 1.0
-        weights, factor = (excess, 10.0) if dice.random() < 0.5 else (size**2, 0.02)
-        with engine.weighting(dice.choices(window, weights.tolist())[0], factor):
+        weights, factor = (excess, 10.0) if rng.random() < 0.5 else (size**2, 0.02)
+        with engine.weighting(rng.choices(window, weights.tolist())[0], factor):
             start, hot = cool(engine, plan, run.part(0.4), min(hot, 5.0), cold=0.5), 2.0
     # A run that ends dearer than it began may still have improved a part of the window.
     found, last = cool(engine, start, run.part(), hot, bound), engine.current()
@@ -95,7 +92,7 @@ def _rework_window(engine: Engine, plan: Snapshot, meter: Meter, bound: float) -
 
 def refine(engine: Engine, start: Snapshot, meter: Meter) -> Snapshot:
     """Improve a plan around the jobs in focus, and with a large budget everywhere."""
-    count = int(engine.port.jobs["active"].sum())
+    count = int(engine.tables.jobs["active"].sum())
     moves = engine.moves_within(meter.left)
     if not count or moves < 4 * WINDOW_RUN * count:
         return cool(engine, start, meter, min(WARM * (1 + moves / 1000), 4.0))

@@ -19,7 +19,7 @@ def recombine(engine: Engine, a: Snapshot, b: Snapshot) -> Snapshot:
 
 def _parts(engine: Engine, a: Snapshot, b: Snapshot) -> list[list[int]]:
     differing = np.flatnonzero(a.stays != b.stays).tolist()
-    options = engine.port.options
+    options = engine.tables.options
     stays = sorted(
         (int(options["quay"][option]), start, end + int(options["hold"][option]), j)
         for plan in (a, b)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from berthwise.solver.budget import Budget
-from berthwise.solver.problem import Kind, Link, Option, Problem, Solution, Stay
-from berthwise.solver.search import loops, tables
-from berthwise.solver.search.tables import BEST, FOCUS, NOW, SKIPPED, Array
+from berthwise.solver.grid.problem import Kind, Link, Option, Problem, Solution, Stay
+from berthwise.solver.search import loops
+from berthwise.solver.search.tables import BEST, FOCUS, NO_EXTRA_COSTS, NOW, SKIPPED, Array, build, link_table, penalty
 
 
 class Snapshot(NamedTuple):
@@ -26,68 +26,72 @@ class Snapshot(NamedTuple):
 class Engine:
     def __init__(self, problem: Problem, seed: int) -> None:
         self.problem = problem
-        self.port = tables.build(problem, seed)
+        self.tables = build(problem, seed)
         self.random = random.Random(seed)
         self.quays_in_play = max(
             1, len({o.quay for job in problem.jobs for o in job.options if o.kind != Kind.OUTSIDE})
         )
         self._moves, self._seconds = 500, 0.01
-        self.unit = float(self.port.tally["unit"][0])
-        self.penalty = tables.penalty(problem, int(self.port.tally["horizon"][0]))
+        self.unit = float(self.tables.tally["unit"][0])
+        self.penalty = penalty(problem, int(self.tables.tally["horizon"][0]))
         # What has begun is the last thing to give up, and a call the first, as it might go elsewhere.
         self._skip = [self.penalty * (1000 if job.begun else 1 if job.is_call else 30) for job in problem.jobs]
-        self.port.jobs["skip"] = self._skip
-        self.port.tally["best"] = math.inf
+        self.tables.jobs["skip"] = self._skip
+        self.tables.tally["best"] = math.inf
         self.order = np.array(sorted(range(len(problem.jobs)), key=self._urgency), np.int64)
         self.focus(self.order)
 
     def _urgency(self, j: int) -> tuple[bool, bool, float]:
         job = self.problem.jobs[j]
-        return job.earliest != job.last_start, job.is_call, job.tariff.eta
+        return job.earliest != job.last_start, job.is_call, job.time_costs.eta
 
     def empty(self) -> Snapshot:
-        stays = np.zeros_like(self.port.stays[NOW])
+        stays = np.zeros_like(self.tables.stays[NOW])
         stays["option"] = SKIPPED
-        return Snapshot(math.inf, stays, np.zeros_like(self.port.gangs[NOW]))
+        return Snapshot(math.inf, stays, np.zeros_like(self.tables.gangs[NOW]))
 
     def best(self) -> Snapshot:
-        return Snapshot(float(self.port.tally["best"][0]), self.port.stays[BEST].copy(), self.port.gangs[BEST].copy())
+        return Snapshot(
+            float(self.tables.tally["best"][0]), self.tables.stays[BEST].copy(), self.tables.gangs[BEST].copy()
+        )
 
     def current(self) -> Snapshot:
-        return Snapshot(float(self.port.tally["cost"][0]), self.port.stays[NOW].copy(), self.port.gangs[NOW].copy())
+        return Snapshot(
+            float(self.tables.tally["cost"][0]), self.tables.stays[NOW].copy(), self.tables.gangs[NOW].copy()
+        )
 
     @property
     def best_cost(self) -> float:
-        return float(self.port.tally["best"][0])
+        return float(self.tables.tally["best"][0])
 
     def load(self, snapshot: Snapshot, first_fit: bool = False) -> None:
         """Keep what is valid of a plan, and insert the other jobs greedily."""
-        order = self.order[self.port.jobs["active"][self.order] > 0]
-        loops.load(self.port, snapshot.stays, snapshot.gangs, order, first_fit)
+        order = self.order[self.tables.jobs["active"][self.order] > 0]
+        loops.load(self.tables, snapshot.stays, snapshot.gangs, order, first_fit)
 
     def focus(self, jobs: Sequence[int] | Array) -> None:
         """Make moves only around these jobs."""
-        rows = self.port.jobs[jobs]
+        rows = self.tables.jobs[jobs]
         jobs = np.asarray(jobs)[(rows["options"] < rows["stop_option"]) & (rows["active"] > 0)]
-        self.port.lists[FOCUS, : len(jobs)] = jobs
-        self.port.tally["focus"] = len(jobs)
+        self.tables.lists[FOCUS, : len(jobs)] = jobs
+        self.tables.tally["focus"] = len(jobs)
 
     def restrict(self, absent: Iterable[int], prices: dict[int, float], links: Sequence[Link]) -> None:
         """Plan without some jobs, and let others be left out at a price. Takes effect with the next `load`."""
-        loops.load(self.port, self.port.stays[BEST], self.port.gangs[BEST], self.order[:0], False)
-        self.port.jobs["active"], self.port.jobs["skip"] = 1, self._skip
-        self.port.jobs["active"][list(absent)] = 0
-        self.port.jobs["skip"][list(prices)] = list(prices.values())
-        self.port = self.port._replace(links=tables.link_table(self.port.jobs, links))
+        loops.load(self.tables, self.tables.stays[BEST], self.tables.gangs[BEST], self.order[:0], False)
+        self.tables.jobs["active"], self.tables.jobs["skip"] = 1, self._skip
+        self.tables.jobs["active"][list(absent)] = 0
+        self.tables.jobs["skip"][list(prices)] = list(prices.values())
+        self.tables = self.tables._replace(links=link_table(self.tables.jobs, links))
 
-    def wish(self, wishes: Array = tables.NO_WISHES) -> None:
+    def set_extra_costs(self, extra_costs: Array = NO_EXTRA_COSTS) -> None:
         """Set `Port.wishes`, none of which may be negative. Takes effect with the next `load`."""
-        self.port = self.port._replace(wishes=wishes)
+        self.tables = self.tables._replace(extra_costs=extra_costs)
 
     @contextlib.contextmanager
     def weighting(self, j: int, factor: float) -> Iterator[None]:
         """For the plans loaded meanwhile, multiply what one job's time costs."""
-        jobs, true = self.port.jobs, self.port.jobs[j].copy()
+        jobs, true = self.tables.jobs, self.tables.jobs[j].copy()
         for rate in ("turnaround", "waiting", "late", "missed_deadline", "shift_end", "shift_start"):
             jobs[rate][j] *= factor
         jobs["least"][j] = min(0.0, jobs["least"][j], jobs["least"][j] * factor)
@@ -98,7 +102,7 @@ class Engine:
 
     def anneal(self, moves: int, hot: float, cold: float) -> None:
         began = time.monotonic()
-        loops.anneal(self.port, moves, hot, cold)
+        loops.anneal(self.tables, moves, hot, cold)
         self._moves, self._seconds = self._moves + moves, self._seconds + time.monotonic() - began
 
     def moves_within(self, budget: Budget) -> float:
@@ -106,12 +110,12 @@ class Engine:
         return budget.work if budget.work < math.inf else budget.seconds * self._moves / self._seconds
 
     def graft(self, jobs: Sequence[int], donor: Snapshot) -> bool:
-        return loops.graft(self.port, np.array(jobs, np.int64), donor.stays, donor.gangs)
+        return loops.graft(self.tables, np.array(jobs, np.int64), donor.stays, donor.gangs)
 
     def encode(self, solution: Solution) -> Snapshot:
         snapshot = self.empty()
         for j, (job, stay) in enumerate(zip(self.problem.jobs, solution, strict=True)):
-            row = self.port.jobs[j]
+            row = self.tables.jobs[j]
             if stay is not None and len(stay.gangs) <= row["room"]:
                 option = job.options[stay.option]
                 taken = (
@@ -138,33 +142,33 @@ class Engine:
     def decode(self, snapshot: Snapshot) -> Solution:
         """Load a plan and name its cranes."""
         self.load(snapshot)
-        port = self.port
-        stays, jobs = port.stays[NOW], port.jobs
+        tables = self.tables
+        stays, jobs = tables.stays[NOW], tables.jobs
         berthed = np.flatnonzero((stays["option"] >= 0) & (stays["end"] > 0))
         ideals = np.zeros(len(jobs))
         for j in berthed.tolist():
-            option = port.options[stays["option"][j]]
-            spare = port.quays["cranes"][option["quay"]] - port.gangs[NOW]["size"][jobs["gangs"][j]]
+            option = tables.options[stays["option"][j]]
+            spare = tables.quays["cranes"][option["quay"]] - tables.gangs[NOW]["size"][jobs["gangs"][j]]
             ideals[j] = self._ideal_crane(j, spare)
-        port.cells["named"] = 0
-        loops.name_cranes(port, berthed[np.argsort(stays["position"][berthed], kind="stable")], ideals)
+        tables.cells["named"] = 0
+        loops.name_cranes(tables, berthed[np.argsort(stays["position"][berthed], kind="stable")], ideals)
         return [self._stay(j) if stays["option"][j] >= 0 else None for j in range(len(jobs))]
 
     def _ideal_crane(self, j: int, spare: int) -> float:
         """The crane that a vessel alongside already has, or else the one that would stand by its left end."""
-        job, stay = self.problem.jobs[j], self.port.stays[NOW][j]
-        option = job.options[self.port.options["index"][stay["option"]]]
+        job, stay = self.problem.jobs[j], self.tables.stays[NOW][j]
+        option = job.options[self.tables.options["index"][stay["option"]]]
         cranes = self.problem.quays[option.quay].cranes
         if held := getattr(job.begun, "cranes", [()])[-1]:
             return min(map(cranes.index, held))
         return spare * stay["position"] / max(1, option.last)
 
     def _stay(self, j: int) -> Stay:
-        _, taken, position, start, end = self.port.stays[NOW][j].item()
-        index, at = int(self.port.options["index"][taken]), self.port.jobs["gangs"][j]
+        _, taken, position, start, end = self.tables.stays[NOW][j].item()
+        index, at = int(self.tables.options["index"][taken]), self.tables.jobs["gangs"][j]
         option = self.problem.jobs[j].options[index]
         quay, gangs = self.problem.quays[option.quay], []
-        for t, (_, size, _, _, first, stop) in enumerate(self.port.gangs[NOW, at : at + end - start].tolist(), start):
+        for t, (_, size, _, _, first, stop) in enumerate(self.tables.gangs[NOW, at : at + end - start].tolist(), start):
             gang = range(first, stop) if size else range(0)
             gangs.append(tuple(gang) if len(gang) == size else tuple(k for k in quay.working(t) if k in gang))
-        return Stay(index, position, start, tuple(gangs), int(self.port.options["buffer"][taken]))
+        return Stay(index, position, start, tuple(gangs), int(self.tables.options["buffer"][taken]))

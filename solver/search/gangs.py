@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-from berthwise.solver.problem import WORK_TOLERANCE
-from berthwise.solver.search.jit import inline, kernel
+from berthwise.solver.compiled.jit import inline, kernel
+from berthwise.solver.search.extra_costs import extra_cost, has_extra_costs
 from berthwise.solver.search.rail import extreme_rate, spare, steady, working
 from berthwise.solver.search.state import lift, put
-from berthwise.solver.search.tables import BY_SIZE, NOW, PARKED, TRIAL, Port, Row
-from berthwise.solver.search.wishes import wish, wishful
+from berthwise.solver.search.tables import BY_SIZE, NOW, PARKED, TRIAL, Row, Tables
+from berthwise.solver.tolerances import WORK_TOLERANCE
 
 FASTEST = math.inf
 
@@ -27,184 +27,188 @@ def need(option: Row, position: int) -> float:
 
 
 @inline
-def output(port: Port, option: Row, size: int, rate: float) -> float:
-    return port.yields[option.yields + size] * (rate if option.rated else 1.0)
+def output(tables: Tables, option: Row, size: int, rate: float) -> float:
+    return tables.yields[option.yields + size] * (rate if option.rated else 1.0)
 
 
 @inline
-def _write(port: Port, period: int, size: int, rate: float, low: int, high: int) -> Row:
-    gang = port.gangs[TRIAL, period]
+def _write(tables: Tables, period: int, size: int, rate: float, low: int, high: int) -> Row:
+    gang = tables.gangs[TRIAL, period]
     gang.size, gang.rate, gang.low, gang.high = size, rate, low, high
     return gang
 
 
 @inline
-def soonest(port: Port, option: Row, start: int, limit: int) -> int:
+def soonest(tables: Tables, option: Row, start: int, limit: int) -> int:
     """A bound on the periods that a stay from `start` takes at any position, from the number of free cranes."""
     if option.rated or option.kind == PARKED:
         return option.shortest
-    base, work = port.quays[option.quay].cells, option.work - WORK_TOLERANCE
+    base, work = tables.quays[option.quay].cells, option.work - WORK_TOLERANCE
     for t in range(start, limit):
-        size = min(option.max_size, port.cells[base + t].free)
+        size = min(option.max_size, tables.cells[base + t].free)
         if size < option.min_size:
             break
-        work -= port.yields[option.yields + size]
+        work -= tables.yields[option.yields + size]
         if work <= 0:
             return max(option.shortest, t - start + 1)
     return 0
 
 
 @kernel
-def make_way(port: Port, j: int, since: int, until: int) -> None:
+def make_way(tables: Tables, j: int, since: int, until: int) -> None:
     """Move a vessel's crane work out of [since, until), into the rest of its stay, as far as cranes are free there."""
-    job, stay = port.jobs[j], port.stays[NOW, j]
+    job, stay = tables.jobs[j], tables.stays[NOW, j]
     o = stay.option
-    option, at = port.options[o], job.gangs - stay.start
-    base, surplus = port.quays[option.quay].cells, -need(option, stay.position)
-    lift(port, j)
+    option, at = tables.options[o], job.gangs - stay.start
+    base, surplus = tables.quays[option.quay].cells, -need(option, stay.position)
+    lift(tables, j)
     for t in range(stay.start, stay.end):
-        surplus += output(port, option, port.gangs[NOW, at + t].size, 0.0)
+        surplus += output(tables, option, tables.gangs[NOW, at + t].size, 0.0)
     while True:
         give, most, take, least = -1, option.min_size, -1, option.max_size
         for t in range(stay.start, stay.end):
-            size, cell = port.gangs[NOW, at + t].size, port.cells[base + t]
+            size, cell = tables.gangs[NOW, at + t].size, tables.cells[base + t]
             if since <= t < until:
                 give, most = (t, size) if size > most else (give, most)
             elif size < min(least, cell.free) and not cell.parked:
                 take, least = t, size
-        loss = output(port, option, most, 0.0) - output(port, option, most - 1, 0.0) if give >= 0 else 0.0
-        gain = output(port, option, least + 1, 0.0) - output(port, option, least, 0.0) if take >= 0 else 0.0
+        loss = output(tables, option, most, 0.0) - output(tables, option, most - 1, 0.0) if give >= 0 else 0.0
+        gain = output(tables, option, least + 1, 0.0) - output(tables, option, least, 0.0) if take >= 0 else 0.0
         if give < 0 or surplus + gain < loss:
             break
         if surplus < loss:
-            port.gangs[NOW, at + take].size += 1
+            tables.gangs[NOW, at + take].size += 1
             surplus, stay.cost = surplus + gain, stay.cost + job.crane_period
-        port.gangs[NOW, at + give].size -= 1
+        tables.gangs[NOW, at + give].size -= 1
         surplus, stay.cost = surplus - loss, stay.cost - job.crane_period
     stay.option = o
-    put(port, j)
+    put(tables, j)
 
 
 @inline
-def by_period(port: Port, option: Row, berth: Berth, least: int, most: int, at_least: int) -> tuple[int, float]:
+def by_period(tables: Tables, option: Row, berth: Berth, least: int, most: int, at_least: int) -> tuple[int, float]:
     """Take as many cranes as each period has to spare. Returns the periods and the surplus of work."""
-    quay, surplus = port.quays[option.quay], -need(option, berth.position)
+    quay, surplus = tables.quays[option.quay], -need(option, berth.position)
     for t in range(berth.start, berth.limit):
-        cell = port.cells[quay.cells + t]
+        cell = tables.cells[quay.cells + t]
         size, low, high = min(most, cell.free), berth.low, berth.high
         if size >= least and (quay.railed or cell.parked):
-            low, high = spare(port, quay, t, berth.position, low, high)
-            size = min(size, working(port, cell.rail, low, high))
+            low, high = spare(tables, quay, t, berth.position, low, high)
+            size = min(size, working(tables, cell.rail, low, high))
         if size < least:
             break
-        rate = extreme_rate(port, cell.rail, low, high, size, FASTEST) if option.rated else 0.0
-        gang = _write(port, t - berth.start, size, rate, berth.low, berth.high)
+        rate = extreme_rate(tables, cell.rail, low, high, size, FASTEST) if option.rated else 0.0
+        gang = _write(tables, t - berth.start, size, rate, berth.low, berth.high)
         gang.first, gang.stop = low, high
-        surplus += output(port, option, size, rate)
+        surplus += output(tables, option, size, rate)
         if surplus >= 0 and t - berth.start + 1 >= at_least:
             return t - berth.start + 1, surplus
     return 0, 0.0
 
 
 @inline
-def fewest_crane_periods(port: Port, option: Row, position: int, periods: int) -> int:
+def fewest_crane_periods(tables: Tables, option: Row, position: int, periods: int) -> int:
     """What the work takes if it is spread evenly over the stay, which interference makes the cheapest way."""
     work = need(option, position)
     for size in range(option.min_size + 1, 0 if option.rated else option.max_size + 1):
-        less, more = output(port, option, size - 1, 0.0), output(port, option, size, 0.0)
+        less, more = output(tables, option, size - 1, 0.0), output(tables, option, size, 0.0)
         if periods * less < work <= periods * more:
             return periods * (size - 1) + math.ceil((work - periods * less) / (more - less))
     return periods * option.min_size + (1 if option.rated else 0)
 
 
 @kernel
-def trim(port: Port, job: Row, option: Row, start: int, periods: int, surplus: float) -> int:
+def trim(tables: Tables, job: Row, option: Row, start: int, periods: int, surplus: float) -> int:
     """Give back cranes that the work does not need, where the taste says. Returns the crane-periods left."""
-    taste, base = port.taste[0], port.quays[option.quay].cells + start
+    bias, base = tables.bias[0], tables.quays[option.quay].cells + start
     while True:
         pick, pick_key, pick_rate, pick_loss, used = -1, -math.inf, 0.0, 0.0, 0
         for i in range(periods):
-            gang, cell = port.gangs[TRIAL, i], port.cells[base + i]
+            gang, cell = tables.gangs[TRIAL, i], tables.cells[base + i]
             used += gang.size
-            key = taste.level * gang.size + taste.lean * i - taste.crowd * (cell.free - gang.size)
-            if gang.size and wishful(port):
+            key = bias.level * gang.size + bias.lean * i - bias.crowd * (cell.free - gang.size)
+            if gang.size and has_extra_costs(tables):
                 column = BY_SIZE + gang.size
-                saving = job.crane_period + wish(port, job, start + i, column) - wish(port, job, start + i, column - 1)
-                key = key + 1e3 * saving / port.tally[0].unit if saving > -1e-12 else -math.inf
+                saving = (
+                    job.crane_period
+                    + extra_cost(tables, job, start + i, column)
+                    - extra_cost(tables, job, start + i, column - 1)
+                )
+                key = key + 1e3 * saving / tables.tally[0].unit if saving > -1e-12 else -math.inf
             if gang.size > option.min_size and key > pick_key:
                 rate = 0.0
                 if option.rated:
-                    rate = extreme_rate(port, cell.rail, gang.first, gang.stop, gang.size - 1, FASTEST)
-                loss = output(port, option, gang.size, gang.rate) - output(port, option, gang.size - 1, rate)
+                    rate = extreme_rate(tables, cell.rail, gang.first, gang.stop, gang.size - 1, FASTEST)
+                loss = output(tables, option, gang.size, gang.rate) - output(tables, option, gang.size - 1, rate)
                 if loss <= surplus:
                     pick, pick_key, pick_rate, pick_loss = i, key, rate, loss
         if pick < 0:
             return used
-        port.gangs[TRIAL, pick].size -= 1
-        port.gangs[TRIAL, pick].rate = pick_rate
+        tables.gangs[TRIAL, pick].size -= 1
+        tables.gangs[TRIAL, pick].rate = pick_rate
         surplus -= pick_loss
 
 
 @kernel
-def release_fast_cranes(port: Port, option: Row, berth: Berth, periods: int) -> None:
+def release_fast_cranes(tables: Tables, option: Row, berth: Berth, periods: int) -> None:
     """Make do with slower cranes where the work allows, which leaves the neighbours more room."""
-    surplus, base = -need(option, berth.position), port.quays[option.quay].cells + berth.start
+    surplus, base = -need(option, berth.position), tables.quays[option.quay].cells + berth.start
     for i in range(periods):
-        surplus += output(port, option, port.gangs[TRIAL, i].size, port.gangs[TRIAL, i].rate)
+        surplus += output(tables, option, tables.gangs[TRIAL, i].size, tables.gangs[TRIAL, i].rate)
     for k in range(periods):
-        i = periods - 1 - k if port.taste[0].lean > 0 else k
-        gang = port.gangs[TRIAL, i]
+        i = periods - 1 - k if tables.bias[0].lean > 0 else k
+        gang = tables.gangs[TRIAL, i]
         if gang.size:
-            factor = port.yields[option.yields + gang.size]
+            factor = tables.yields[option.yields + gang.size]
             rate = extreme_rate(
-                port, port.cells[base + i].rail, gang.first, gang.stop, gang.size, gang.rate - surplus / factor
+                tables, tables.cells[base + i].rail, gang.first, gang.stop, gang.size, gang.rate - surplus / factor
             )
             surplus -= (gang.rate - rate) * factor
             gang.rate = rate
 
 
 @inline
-def enough_free(port: Port, quay: Row, start: int, end: int, size: int) -> bool:
+def enough_free(tables: Tables, quay: Row, start: int, end: int, size: int) -> bool:
     for t in range(start, end):  # noqa: SIM110 (Numba has no generator expressions)
-        if port.cells[quay.cells + t].free < size:
+        if tables.cells[quay.cells + t].free < size:
             return False
     return True
 
 
 @kernel
-def for_whole_stay(port: Port, option: Row, berth: Berth, size: int) -> int:
+def for_whole_stay(tables: Tables, option: Row, berth: Berth, size: int) -> int:
     """Find cranes that can stay with the vessel from start to end."""
-    quay, work = port.quays[option.quay], need(option, berth.position)
-    rail, low, high = port.cells[quay.cells + berth.start].rail, berth.low, berth.high
+    quay, work = tables.quays[option.quay], need(option, berth.position)
+    rail, low, high = tables.cells[quay.cells + berth.start].rail, berth.low, berth.high
     for t in range(berth.start, berth.limit):
-        if port.cells[quay.cells + t].free < size:
+        if tables.cells[quay.cells + t].free < size:
             return 0
-        low, high = spare(port, quay, t, berth.position, low, high)
-        if size and working(port, rail, low, high) < size:
+        low, high = spare(tables, quay, t, berth.position, low, high)
+        if size and working(tables, rail, low, high) < size:
             return 0
         periods, slowest = t - berth.start + 1, math.inf
-        if not option.rated and periods * output(port, option, size, 0.0) < work:
+        if not option.rated and periods * output(tables, option, size, 0.0) < work:
             continue
-        for k in range(port.rails[rail, 0, low].rank, port.rails[rail, 0, high].rank - size + 1):
-            rate = port.rails[rail, 0, k + size].rates - port.rails[rail, 0, k].rates if option.rated else 0.0
-            if rate < slowest and periods * output(port, option, size, rate) >= work:
-                first, stop = (port.rails[rail, 0, k].crane, port.rails[rail, 0, max(0, k + size - 1)].crane + 1)
-                if not quay.outages or steady(port, quay, 0, first, stop, berth.start, t + 1):
+        for k in range(tables.rails[rail, 0, low].rank, tables.rails[rail, 0, high].rank - size + 1):
+            rate = tables.rails[rail, 0, k + size].rates - tables.rails[rail, 0, k].rates if option.rated else 0.0
+            if rate < slowest and periods * output(tables, option, size, rate) >= work:
+                first, stop = (tables.rails[rail, 0, k].crane, tables.rails[rail, 0, max(0, k + size - 1)].crane + 1)
+                if not quay.outages or steady(tables, quay, 0, first, stop, berth.start, t + 1):
                     slowest = rate
         if slowest < math.inf:
             for i in range(periods):
-                _write(port, i, size, slowest, berth.low, berth.high)
+                _write(tables, i, size, slowest, berth.low, berth.high)
             return periods
     return 0
 
 
 @kernel
-def for_maintenance(port: Port, option: Row, berth: Berth, crane: int) -> int:
+def for_maintenance(tables: Tables, option: Row, berth: Berth, crane: int) -> int:
     if berth.start + option.shortest > berth.limit:
         return 0
     for i in range(option.shortest):
-        low, high = spare(port, port.quays[option.quay], berth.start + i, berth.position, crane, crane + 1)
+        low, high = spare(tables, tables.quays[option.quay], berth.start + i, berth.position, crane, crane + 1)
         if low >= high:
             return 0
-        _write(port, i, 1, 0.0, crane, crane + 1)
+        _write(tables, i, 1, 0.0, crane, crane + 1)
     return option.shortest

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
+from berthwise.solver.compiled.jit import entry, inline, kernel
+from berthwise.solver.compiled.reference import by_reference
 from berthwise.solver.search.gangs import need
-from berthwise.solver.search.jit import entry, inline, kernel
-from berthwise.solver.search.reference import by_reference
 from berthwise.solver.search.state import position_cost, time_cost
-from berthwise.solver.search.tables import OUTSIDE, PARKED, VARIABLE, Array, Port, Row
+from berthwise.solver.search.tables import OUTSIDE, PARKED, VARIABLE, Array, Row, Tables
 
 
 class Prices(NamedTuple):
@@ -52,10 +52,10 @@ def _best_size(prices: Prices, option: Row, price: float, worth: float) -> int:
 
 @kernel
 def _try_positions(
-    port: Port, prices: Prices, job: Row, o: int, start: int, end: int, size: int, worth: float, base: float
+    tables: Tables, prices: Prices, job: Row, o: int, start: int, end: int, size: int, worth: float, base: float
 ) -> None:
     """`size` is the gang, or its limit if it may vary. `base` is the cost so far."""
-    option, choice = port.options[o], port.choice[0]
+    option, choice = tables.options[o], tables.choice[0]
     most_work = (end - start) * prices.fastest[option.yields + size] if option.kind != PARKED else math.inf
     for position in range(option.first, option.last + 1):
         cost = base + position_cost(option, position) + worth * need(option, position)
@@ -64,7 +64,7 @@ def _try_positions(
             area, q = prices.area, option.quay
             cost += area[q, t1, x1] - area[q, t0, x1] - area[q, t1, x0] + area[q, t0, x0]
             for k in range(option.blocks, option.stop_block if cost < choice.cost else 0):
-                block = port.blocks[k]
+                block = tables.blocks[k]
                 if block.first <= position <= block.last and block.start < end and start < block.end:
                     cost = math.inf
             if cost < choice.cost:
@@ -73,21 +73,21 @@ def _try_positions(
 
 
 @inline
-def _try_stay(port: Port, prices: Prices, job: Row, o: int, start: int, end: int, base: float) -> None:
-    option, periods, rent = port.options[o], end - start, 0.0
+def _try_stay(tables: Tables, prices: Prices, job: Row, o: int, start: int, end: int, base: float) -> None:
+    option, periods, rent = tables.options[o], end - start, 0.0
     for t in range(start, end):
         rent += _crane_price(prices, job, option, t)
     least = need(option, min(max(option.preferred, option.first), option.last))
     most = max(need(option, option.first), need(option, option.last))
     if option.kind == PARKED:
         _try_positions(
-            port, prices, job, o, start, end, 0, 0.0, base + (0.0 if port.quays[option.quay].outages else rent)
+            tables, prices, job, o, start, end, 0, 0.0, base + (0.0 if tables.quays[option.quay].outages else rent)
         )
     elif option.kind != VARIABLE:
         for size in range(option.min_size, option.max_size + 1):
             pace = prices.fastest[option.yields + size]
             if periods * pace >= least - 1e-6 and (periods == 1 or (periods - 1) * pace < most):
-                _try_positions(port, prices, job, o, start, end, size, 0.0, base + rent * size)
+                _try_positions(tables, prices, job, o, start, end, size, 0.0, base + rent * size)
     else:
         # Whatever a unit of work is taken to be worth, this gives a lower bound on the cranes' cost.
         worth = 0.0
@@ -99,19 +99,19 @@ def _try_stay(port: Port, prices: Prices, job: Row, o: int, start: int, end: int
             price = _crane_price(prices, job, option, t)
             size = _best_size(prices, option, price, worth)
             base += price * size - worth * prices.fastest[option.yields + size]
-        if base + worth * least + option.least_position_cost < port.choice[0].cost:
-            _try_positions(port, prices, job, o, start, end, option.max_size, worth, base)
+        if base + worth * least + option.least_position_cost < tables.choice[0].cost:
+            _try_positions(tables, prices, job, o, start, end, option.max_size, worth, base)
 
 
 @kernel
-def _cheapest(port: Port, prices: Prices, job: Row, o: int) -> None:
-    option, choice = port.options[o], port.choice[0]
+def _cheapest(tables: Tables, prices: Prices, job: Row, o: int) -> None:
+    option, choice = tables.options[o], tables.choice[0]
     fixed = option.fixed + option.guest * prices.guests[option.quay]
     if option.kind == OUTSIDE:
         if fixed < choice.cost:
             choice.option, choice.cost = o, fixed
         return
-    floor, calm = (fixed + option.least_position_cost, max(prices.area.shape[1], port.quays[option.quay].busy_until))
+    floor, calm = (fixed + option.least_position_cost, max(prices.area.shape[1], tables.quays[option.quay].busy_until))
     for start in range(job.earliest, min(job.last_start, calm) + 1):
         if start >= job.arrival and floor + time_cost(job, start, start + option.shortest) >= choice.cost:
             return
@@ -120,21 +120,21 @@ def _cheapest(port: Port, prices: Prices, job: Row, o: int) -> None:
             timing = time_cost(job, start, end)
             if floor + timing >= choice.cost:
                 break
-            _try_stay(port, prices, job, o, start, end, fixed + timing)
+            _try_stay(tables, prices, job, o, start, end, fixed + timing)
 
 
 @entry
-def relax(tables: Port, given: Prices, demand: Demand) -> float:
+def relax(given_tables: Tables, given: Prices, demand: Demand) -> float:
     """The sum of the jobs' cheapest stays. Adds what they use to `demand`."""
-    port, prices, total = by_reference(tables), by_reference(given), 0.0
-    for j in range(len(port.jobs)):
-        job, choice = port.jobs[j], port.choice[0]
+    tables, prices, total = by_reference(given_tables), by_reference(given), 0.0
+    for j in range(len(tables.jobs)):
+        job, choice = tables.jobs[j], tables.choice[0]
         choice.cost = math.inf
         for o in range(job.options, job.stop_option):
-            _cheapest(port, prices, job, o)
+            _cheapest(tables, prices, job, o)
         if choice.cost == math.inf:
             return -math.inf
-        option = port.options[choice.option]
+        option = tables.options[choice.option]
         total += choice.cost
         demand.guests[option.quay] += option.guest
         if option.kind == OUTSIDE:
@@ -145,7 +145,7 @@ def relax(tables: Port, given: Prices, demand: Demand) -> float:
         for t in range(t0, min(choice.end, t1)):
             size = choice.score
             if option.kind == PARKED:
-                size = 0 if port.quays[option.quay].outages else 1
+                size = 0 if tables.quays[option.quay].outages else 1
             elif option.kind == VARIABLE:
                 size = _even_size(prices, option, need(option, choice.position) / (choice.end - choice.start))
             demand.cranes[option.quay, t] += size

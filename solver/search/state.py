@@ -1,7 +1,7 @@
 """Put jobs on the quay and lift them off, keeping the cells and the cost up to date."""
 
-from berthwise.solver import problem
-from berthwise.solver.search.jit import inline, kernel
+from berthwise.solver.compiled.jit import inline, kernel
+from berthwise.solver.grid import time_costs
 from berthwise.solver.search.tables import (
     ANY,
     BEFORE,
@@ -13,11 +13,11 @@ from berthwise.solver.search.tables import (
     PARKED,
     SKIPPED,
     TOUCHED,
-    Port,
     Row,
+    Tables,
 )
 
-time_cost = inline(problem.time_cost)
+time_cost = inline(time_costs.time_cost)
 
 
 @inline
@@ -26,69 +26,69 @@ def position_cost(option: Row, position: int) -> float:
 
 
 @inline
-def berthed(port: Port, j: int) -> bool:
-    return port.stays[NOW, j].option >= 0 and port.stays[NOW, j].end > 0
+def berthed(tables: Tables, j: int) -> bool:
+    return tables.stays[NOW, j].option >= 0 and tables.stays[NOW, j].end > 0
 
 
 @inline
-def link_cost(port: Port, job: Row, start: int, end: int) -> float:
+def link_cost(tables: Tables, job: Row, start: int, end: int) -> float:
     """The cost of the connections that the job would miss, among those whose other call is placed."""
     cost = 0.0
     for k in range(job.links, job.stop_link):
-        link = port.links[k]
+        link = tables.links[k]
         time = link.time
         if link.other >= 0:
-            if not berthed(port, link.other):
+            if not berthed(tables, link.other):
                 continue
-            time = port.stays[NOW, link.other].start if link.outgoing else port.stays[NOW, link.other].end
+            time = tables.stays[NOW, link.other].start if link.outgoing else tables.stays[NOW, link.other].end
         if (end + link.lag - time if link.outgoing else time + link.lag - start) > 1e-9:
             cost += link.cost
     return cost
 
 
 @inline
-def slot_at(port: Port, cell: int, position: int) -> int:
+def slot_at(tables: Tables, cell: int, position: int) -> int:
     """How many of the cell's jobs lie to the left of a position."""
     slot = 0
-    while slot < port.cells[cell].jobs and port.stays[NOW, port.slots[cell, slot]].position < position:
+    while slot < tables.cells[cell].jobs and tables.stays[NOW, tables.slots[cell, slot]].position < position:
         slot += 1
     return slot
 
 
 @kernel
-def _occupy(port: Port, j: int, sign: int) -> None:
+def _occupy(tables: Tables, j: int, sign: int) -> None:
     """Enter a job in its cells (sign 1), or strike it out (sign -1)."""
-    job, stay = port.jobs[j], port.stays[NOW, j]
-    option = port.options[stay.option]
-    quay = port.quays[option.quay]
+    job, stay = tables.jobs[j], tables.stays[NOW, j]
+    option = tables.options[stay.option]
+    quay = tables.quays[option.quay]
     quay.guests += sign * option.guest
-    port.tally[0].version += 1
-    port.tally[0].cost += sign * stay.cost
+    tables.tally[0].version += 1
+    tables.tally[0].cost += sign * stay.cost
     if option.kind == OUTSIDE:
         return
-    port.tally[0].cost += sign * link_cost(port, job, stay.start, stay.end)
+    tables.tally[0].cost += sign * link_cost(tables, job, stay.start, stay.end)
     until = stay.end + option.hold
     quay.busy_until = max(quay.busy_until, until)
-    port.cells[quay.cells + stay.start].arrivals += sign
-    port.cells[quay.cells + stay.end].opens += sign
-    port.cells[quay.cells + until].opens += sign
+    tables.cells[quay.cells + stay.start].arrivals += sign
+    tables.cells[quay.cells + stay.end].opens += sign
+    tables.cells[quay.cells + until].opens += sign
     previous = 0
     for t in range(stay.start, until):
         cell = quay.cells + t
-        here, slot = port.cells[cell], slot_at(port, cell, stay.position)
+        here, slot = tables.cells[cell], slot_at(tables, cell, stay.position)
         if sign > 0:
             for k in range(here.jobs, slot, -1):
-                port.slots[cell, k] = port.slots[cell, k - 1]
-            port.slots[cell, slot] = j
+                tables.slots[cell, k] = tables.slots[cell, k - 1]
+            tables.slots[cell, slot] = j
         else:
             for k in range(slot, here.jobs - 1):
-                port.slots[cell, k] = port.slots[cell, k + 1]
+                tables.slots[cell, k] = tables.slots[cell, k + 1]
         here.jobs += sign
         if t < stay.end:
-            size = port.gangs[NOW, job.gangs + t - stay.start].size
+            size = tables.gangs[NOW, job.gangs + t - stay.start].size
             if option.kind == PARKED:
                 here.parked += sign
-                size = port.rails[here.rail, 0, job.crane + 1].rank - port.rails[here.rail, 0, job.crane].rank
+                size = tables.rails[here.rail, 0, job.crane + 1].rank - tables.rails[here.rail, 0, job.crane].rank
             here.free -= sign * size
             if size < previous:
                 here.opens += sign
@@ -96,79 +96,79 @@ def _occupy(port: Port, j: int, sign: int) -> None:
 
 
 @kernel
-def copy(port: Port, j: int, source: int, target: int) -> None:
+def copy(tables: Tables, j: int, source: int, target: int) -> None:
     """Copy a job's stay and gangs from one row of the tables to another."""
-    stay, at = port.stays[source, j], port.jobs[j].gangs
-    port.stays[target, j] = stay
+    stay, at = tables.stays[source, j], tables.jobs[j].gangs
+    tables.stays[target, j] = stay
     if stay.option >= 0:
         for k in range(at, at + stay.end - stay.start):
-            port.gangs[target, k] = port.gangs[source, k]
+            tables.gangs[target, k] = tables.gangs[source, k]
 
 
 @inline
-def put(port: Port, j: int) -> None:
+def put(tables: Tables, j: int) -> None:
     """Make the stay that is written in the job's row take effect."""
-    stay = port.stays[NOW, j]
+    stay = tables.stays[NOW, j]
     if stay.option >= 0:
-        _occupy(port, j, 1)
+        _occupy(tables, j, 1)
     elif stay.option == SKIPPED:
-        port.tally[0].cost += stay.cost
+        tables.tally[0].cost += stay.cost
 
 
 @inline
-def skip(port: Port, j: int) -> None:
+def skip(tables: Tables, j: int) -> None:
     """Leave a lifted job out of the plan, at its price."""
-    stay = port.stays[NOW, j]
-    stay.option, stay.cost = SKIPPED, port.jobs[j].skip
-    put(port, j)
+    stay = tables.stays[NOW, j]
+    stay.option, stay.cost = SKIPPED, tables.jobs[j].skip
+    put(tables, j)
 
 
 @kernel
-def lift(port: Port, j: int) -> None:
+def lift(tables: Tables, j: int) -> None:
     """Take a job off the quay. `undo` can put it back until the next move begins."""
-    tally, stay = port.tally[0], port.stays[NOW, j]
-    if port.marks[j].touched != tally.move:
-        port.marks[j].touched, port.marks[j].option = tally.move, ANY
-        port.lists[TOUCHED, tally.touched] = j
+    tally, stay = tables.tally[0], tables.stays[NOW, j]
+    if tables.marks[j].touched != tally.move:
+        tables.marks[j].touched, tables.marks[j].option = tally.move, ANY
+        tables.lists[TOUCHED, tally.touched] = j
         tally.touched += 1
-        copy(port, j, NOW, BEFORE)
+        copy(tables, j, NOW, BEFORE)
     if stay.option >= 0:
-        _occupy(port, j, -1)
+        _occupy(tables, j, -1)
     elif stay.option == SKIPPED:
         tally.cost -= stay.cost
     stay.option = LIFTED
 
 
 @inline
-def begin_move(port: Port) -> None:
-    port.tally[0].move += 1
-    port.tally[0].touched = 0
+def begin_move(tables: Tables) -> None:
+    tables.tally[0].move += 1
+    tables.tally[0].touched = 0
 
 
 @kernel
-def accept(port: Port) -> None:
+def accept(tables: Tables) -> None:
     """Keep this move. A new best plan is saved by copying only the jobs that changed since the last."""
-    tally = port.tally[0]
+    tally = tables.tally[0]
     for k in range(tally.touched):
-        j = port.lists[TOUCHED, k]
-        if not port.marks[j].dirty:
-            port.marks[j].dirty = 1
-            port.lists[DIRTY, tally.dirty] = j
+        j = tables.lists[TOUCHED, k]
+        if not tables.marks[j].dirty:
+            tables.marks[j].dirty = 1
+            tables.lists[DIRTY, tally.dirty] = j
             tally.dirty += 1
     if tally.cost < tally.best - 1e-9 * tally.unit:
         for k in range(tally.dirty):
-            port.marks[port.lists[DIRTY, k]].dirty = 0
-            copy(port, port.lists[DIRTY, k], NOW, BEST)
+            tables.marks[tables.lists[DIRTY, k]].dirty = 0
+            copy(tables, tables.lists[DIRTY, k], NOW, BEST)
         tally.best, tally.dirty = tally.cost, 0
 
 
 @kernel
-def undo(port: Port, cost: float) -> None:
+def undo(tables: Tables, cost: float) -> None:
     """Go back to the plan before this move. Its `cost` is restored too, so that rounding cannot build up."""
-    touched = port.tally[0].touched
+    touched = tables.tally[0].touched
     for k in range(touched):
-        lift(port, port.lists[TOUCHED, k])
+        lift(tables, tables.lists[TOUCHED, k])
     for k in range(touched):
-        copy(port, port.lists[TOUCHED, k], BEFORE, NOW)
-        put(port, port.lists[TOUCHED, k])
-    port.tally[0].cost = cost
+        copy(tables, tables.lists[TOUCHED, k], BEFORE, NOW)
+        put(tables, tables.lists[TOUCHED, k])
+    tables.tally[0].cost = cost

@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from berthwise.solver.problem import NEVER, Job, Kind, Link, Option, Problem, Quay, Tariff, time_cost
+from berthwise.solver.grid.problem import Job, Kind, Link, Option, Problem, Quay
+from berthwise.solver.grid.time_costs import NEVER, TimeCosts, time_cost
 
 Array = NDArray[Any]
 Row = Any  # one record of an array
 
 #: Values of `stays.option` for a job that is not placed.
 SKIPPED, LIFTED = -1, -2
-VARIABLE, FIXED_SIZE, FIXED_CRANES, PARKED, OUTSIDE = (int(kind) for kind in Kind)
+#: The values of `Kind`. They are spelled out, so that the compile cache notices a change.
+VARIABLE, FIXED_SIZE, FIXED_CRANES, PARKED, OUTSIDE = range(len(Kind))
 ANY = -1
 
 
@@ -27,7 +29,7 @@ def record(integers: str, floats: str = "", width: str = "i8") -> np.dtype[np.vo
 JOB = record(
     "number origin length earliest last_start last_end last_sum "
     "arrival crane room gangs options stop_option links stop_link active",
-    " ".join(Tariff._fields) + " least skip",
+    " ".join(TimeCosts._fields) + " least skip",
 )
 OPTION = record(
     "index buffer planned_size "
@@ -50,12 +52,12 @@ GANG = record("size low high first stop", "rate", width="i2")
 #: `option`, `position` and `start` are where a move sends the job, unless they are ANY.
 MARK = record("touched dirty left_version left right_version right option position start", "reserved")
 #: What makes one insertion differ from the greedy one.
-TASTE = record("option position start cap buffer extra first_fit", "noise crane_price level lean crowd")
+BIAS = record("option position start cap buffer extra first_fit", "noise crane_price level lean crowd")
 CHOICE = record("option position start end", "cost score ceiling")
 TALLY = record("horizon version move touched dirty obstacles focus cycle", "cost best unit")
 
 
-class Port(NamedTuple):
+class Tables(NamedTuple):
     """A problem, a plan under construction, and scratch space."""
 
     jobs: Array
@@ -74,21 +76,21 @@ class Port(NamedTuple):
     lists: Array  # rows of job numbers
     keys: Array  # sort keys
     obstacles: Array
-    taste: Array
+    bias: Array
     choice: Array
     tally: Array
     random: Array
-    wishes: Array  # empty, or more costs: by job, period from its origin, and the columns below
+    extra_costs: Array  # empty, or more costs: by job, period from its origin, and the columns below
 
 
 NOW, BEFORE, BEST, TRIAL, CHOSEN = range(5)
 TOUCHED, PENDING, NEAR, DIRTY, STACK, FOCUS = range(6)
 #: What it costs to start in a period, to end, to end the buffer, and to have 0, 1, 2, ... cranes.
 AT_START, AT_END, AT_UNTIL, BY_SIZE = range(4)
-NO_WISHES = np.zeros((0, 1, 1))
+NO_EXTRA_COSTS = np.zeros((0, 1, 1))
 
 
-def build(problem: Problem, seed: int) -> Port:
+def build(problem: Problem, seed: int) -> Tables:
     """Tables with every job lifted."""
     count = len(problem.jobs)
     horizon = _horizon(problem)
@@ -102,7 +104,7 @@ def build(problem: Problem, seed: int) -> Port:
     stays["option"] = LIFTED
     tally = np.zeros(1, TALLY)
     tally["horizon"], tally["unit"], tally["cycle"] = horizon, _unit(problem), problem.cycle
-    return Port(
+    return Tables(
         jobs,
         options,
         blocks,
@@ -119,11 +121,11 @@ def build(problem: Problem, seed: int) -> Port:
         lists=np.zeros((6, 3 * count + 1), np.int64),
         keys=np.zeros(count + 1),
         obstacles=np.zeros(count + len(blocks) + 1, BLOCK),
-        taste=np.zeros(1, TASTE),
+        bias=np.zeros(1, BIAS),
         choice=np.zeros(1, CHOICE),
         tally=tally,
         random=np.random.SeedSequence(seed).generate_state(1, np.uint64),
-        wishes=NO_WISHES,
+        extra_costs=NO_EXTRA_COSTS,
     )
 
 
@@ -158,9 +160,9 @@ def _horizon(problem: Problem) -> int:
 
 def _unit(problem: Problem) -> float:
     """What a period of delay typically costs: the scale of temperatures and noise."""
-    tariffs = [job.tariff for job in problem.jobs if job.is_call]
-    delay = [t.turnaround + t.waiting + t.late + t.shift_end + t.shift_start for t in tariffs]
-    other = [t.early + t.missed_deadline + t.crane_period for t in tariffs]
+    time_costs = [job.time_costs for job in problem.jobs if job.is_call]
+    delay = [t.turnaround + t.waiting + t.late + t.shift_end + t.shift_start for t in time_costs]
+    other = [t.early + t.missed_deadline + t.crane_period for t in time_costs]
     other += [(o.position_rate + o.anchor_rate) * job.length / 4 for job in problem.jobs for o in job.options]
     for rates in (delay, other, [link.cost for link in problem.links]):
         if positive := [rate for rate in rates if rate > 0]:
@@ -171,12 +173,12 @@ def _unit(problem: Problem) -> float:
 def penalty(problem: Problem, horizon: int) -> float:
     """The cost of leaving a job out: more than any plan that serves them all."""
     dearest = (
-        abs(time_cost(job.tariff, horizon, horizon))
-        + job.tariff.early * job.tariff.eta
-        + job.tariff.shift_start * job.tariff.planned_start
+        abs(time_cost(job.time_costs, horizon, horizon))
+        + job.time_costs.early * job.time_costs.eta
+        + job.time_costs.shift_start * job.time_costs.planned_start
         + max(max(o.buffer_costs) + o.size_rate * (o.max_size + o.planned_size) for o in job.options)
         + max(abs(o.fixed) + o.position_cost(o.first) + o.position_cost(o.last) for o in job.options)
-        + max(job.tariff.crane_period * o.longest * o.max_size for o in job.options)
+        + max(job.time_costs.crane_period * o.longest * o.max_size for o in job.options)
         for job in problem.jobs
         if job.options
     )
@@ -200,7 +202,7 @@ def _jobs(problem: Problem, horizon: int) -> tuple[Array, Array, Array, Array, A
     for number, job in enumerate(problem.jobs):
         room = _room(problem, job)
         jobs.append(
-            job.tariff._asdict()
+            job.time_costs._asdict()
             | {"length": job.length, "earliest": job.earliest, "arrival": job.arrival, "crane": job.crane}
             | {"last_start": job.last_start, "last_end": job.last_end, "room": room, "gangs": gangs}
             | {"options": len(options), "stop_option": len(options) + sum(len(o.buffer_costs) for o in job.options)}

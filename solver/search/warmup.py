@@ -1,37 +1,20 @@
 """Compile the kernels once, in one process at a time, before any clock starts."""
 
 import functools
-import sys
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
-
-from filelock import FileLock
 
 from berthwise.solver.budget import Budget, Meter
-from berthwise.solver.lagrange import lower_bound
-from berthwise.solver.plan import Plan
-from berthwise.solver.problem import Job, Kind, Option, Problem, Quay
+from berthwise.solver.compiled.once import compile_once
+from berthwise.solver.grid.problem import Job, Kind, Option, Problem, Quay
+from berthwise.solver.model.plan import Plan
 from berthwise.solver.search import loops
 from berthwise.solver.search.engine import Engine
-from berthwise.solver.search.lineup import line_up
+from berthwise.solver.search.lagrange import lower_bound
+from berthwise.solver.search.priority import line_up
 
 _OPTION = Option(0, Kind.VARIABLE, min_size=1, max_size=1, yields=(0.0, 1.0), work=1.0, shortest=1, longest=1)
 SMALLEST = Problem(
     1, 1, (Quay("T", 0, ("Q",), (1.0,)),), (Job("V", 1, 0, 9, 9, (_OPTION,)),), (), Plan(berthings=()), 0.0
 )
-
-
-def compile_once(what: str, kernel: Any, use: Callable[[], object]) -> None:
-    """`use` calls every kernel of a family, of which `kernel` is one."""
-    done = Path(kernel.stats.cache_path) / f"{kernel.__name__}.compiled"
-    if done.exists():
-        use()
-        return
-    print(f"Compiling {what}. This happens once, and may take a minute.", file=sys.stderr, flush=True)
-    with FileLock(done.with_suffix(".lock")):
-        use()
-        done.touch()
 
 
 def _search() -> None:
@@ -52,4 +35,4 @@ def warm_up() -> None:
 def warm_up_line_up() -> None:
     engine = Engine(SMALLEST, seed=0)
     zeros = engine.order
-    compile_once("the papers' heuristics", line_up, lambda: line_up(engine.port, zeros, zeros, zeros, 0))
+    compile_once("the papers' heuristics", line_up, lambda: line_up(engine.tables, zeros, zeros, zeros, 0))

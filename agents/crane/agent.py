@@ -1,0 +1,59 @@
+"""The crane agent. It alone knows its condition, its position and its maintenance windows."""
+
+from berthwise.agents.base import Agent, Outgoing
+from berthwise.agents.crane.driver import Driver
+from berthwise.protocol import messages as m
+from berthwise.solver.model.parts import Crane, Outage
+from berthwise.solver.model.rail import pace
+
+EPS = 1e-6
+
+
+class CraneAgent(Agent):
+    def __init__(self, crane: Crane, terminal: str, driver: Driver | None = None) -> None:
+        """It has a `driver` if its terminal works bay by bay."""
+        super().__init__(m.address("crane", terminal, crane.id))
+        self.crane, self.terminal, self.driver = crane, m.address("terminal", terminal), driver
+
+    def react(self, envelope: m.Envelope) -> Outgoing:
+        match body := envelope.body:
+            case m.Wake():
+                windows = tuple(m.Window(**job.model_dump()) for job in self.crane.maintenance)
+                if windows:
+                    yield self.terminal, m.MaintenanceRequest(crane=self.crane.id, windows=windows)
+                for outage in self.crane.outages:
+                    yield from self._announce(outage)
+            case m.Breakdown():
+                yield from self._announce(self._stop(body.start, body.end, body.pace))
+            case m.ParkOrder():
+                self._stop(body.start, body.end, 0.0)
+            case m.WorkOrder():
+                yield self.terminal, self._work(body.spells)
+            case m.StepOrder() if self.driver:
+                yield from self.driver.obey(self.crane, body)
+            case m.Claim() if self.driver:
+                yield from self.driver.answer(envelope.sender)
+            case m.Clearance() if self.driver:
+                yield from self.driver.proceed(self.crane, body)
+            case _:
+                raise self.unexpected(envelope)
+
+    def _stop(self, start: float, end: float, share: float) -> Outage:
+        outage = Outage(start=start, end=end, pace=share)
+        self.crane = self.crane.but(outages=(*self.crane.outages, outage))
+        return outage
+
+    def _announce(self, outage: Outage) -> Outgoing:
+        """Bay by bay, a slow crane carries on, and shows it only in its reports."""
+        if not (self.driver and outage.pace):
+            yield self.terminal, m.Breakdown(crane=self.crane.id, start=outage.start, end=outage.end)
+
+    def _work(self, spells: tuple[m.Spell, ...]) -> m.WorkReport | m.WorkRefusal:
+        reach = self.crane.reach
+        for spell in spells:
+            if reach and (spell.stretch[0] < reach[0] - EPS or spell.stretch[1] > reach[1] + EPS):
+                return m.WorkRefusal(crane=self.crane.id, reason=f"{spell.call} lies beyond its reach")
+            if pace(self.crane, spell.start, spell.end) < 1:
+                return m.WorkRefusal(crane=self.crane.id, reason=f"it is out of use when {spell.call} needs it")
+        moves = sum(self.crane.rate * spell.efficiency * (spell.end - spell.start) for spell in spells)
+        return m.WorkReport(crane=self.crane.id, spells=spells, moves=moves)

@@ -1,0 +1,139 @@
+"""The hub's end of a transport: who is connected, who has fallen silent, and who floods."""
+
+import logging
+import math
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable
+
+from berthwise.agents.hub.router import Hub, Mail
+from berthwise.agents.party_files import HubFile
+from berthwise.protocol import messages as m
+from berthwise.protocol.codec import PeerError, decode, encode
+from berthwise.protocol.logs import log, refused
+from berthwise.protocol.transport import Transport
+from berthwise.solver.errors import BerthwiseError
+
+#: Frames that do no work cost one credit, and one more for each 10 kB. A party earns so many a second, up to a limit.
+EARNED, CREDIT = 20, 400
+#: Seconds for which a party that has run out is not listened to.
+IGNORED = 5.0
+
+
+class Connections:
+    def __init__(
+        self,
+        hub: Hub,
+        file: HubFile,
+        transport: Transport,
+        clock: Callable[[], float] = time.monotonic,
+        trusting: bool = False,
+    ) -> None:
+        """If `trusting`, a party's failure ends the run."""
+        self.hub, self.file, self.transport, self.clock, self.trusting = hub, file, transport, clock, trusting
+        self.live = False
+        self.heard: dict[str, float] = {}  # when each connected party last spoke
+        self._progress: dict[str, float] = {}  # when it last answered, or said that it was busy
+        self._credit: dict[str, tuple[float, float]] = defaultdict(lambda: (CREDIT, clock()))
+        self._barred: dict[str, float] = defaultdict(float)
+        self._deaf: dict[str, float] = defaultdict(lambda: -math.inf)
+        self._strikes: Counter[str] = Counter()
+        self._send(hub.start())
+        self._began, self._beat = clock(), hub.ledger.beat
+
+    def _send(self, mail: Mail) -> None:
+        for party, data in mail:
+            self.transport.send(party, data)
+
+    def pump(self, seconds: float) -> bool:
+        """Take in one frame, and move on if that ends the beat. False if nothing happened."""
+        if received := self.transport.receive(seconds):
+            self._take(*received)
+        hub, beat = self.hub, self.hub.ledger.beat
+        if not (hub.lingering and self.clock() - self._began < self.file.patience):
+            self._send(hub.proceed())
+        if hub.ledger.beat != self._beat:
+            self._began, self._beat = self.clock(), hub.ledger.beat
+        return received is not None or hub.ledger.beat != beat
+
+    def _take(self, party: str, data: bytes) -> None:
+        if (now := self.clock()) < self._deaf[party]:
+            return
+        if party not in self.heard:
+            log("connected", party=party)
+        self.heard[party], conversation = now, None
+        try:
+            if not (frame := decode(data)):
+                raise PeerError("the frame is empty")
+            conversation = frame[0].conversation
+            if (
+                len(frame) == 1
+                and frame[0].sender == party
+                and isinstance(frame[0].body, m.Hello | m.Bye | m.Failure | m.Roll)
+            ):
+                self._notice(party, frame[0])
+            else:
+                self._send(self.hub.receive(party, frame))
+                self._progress[party] = now
+                if party != m.OPERATOR and isinstance(frame[-1].body, m.Done):
+                    return
+        except PeerError as error:
+            refused(party, error, conversation)
+        credit, since = self._credit[party]
+        self._credit[party] = credit, _ = min(CREDIT, credit + EARNED * (now - since)) - 1 - len(data) / 10_000, now
+        if credit < 0:
+            refused(party, f"it floods the hub, and is ignored for {IGNORED:g} s")
+            self._deaf[party] = now + IGNORED
+
+    def _notice(self, party: str, envelope: m.Envelope) -> None:
+        hub, now = self.hub, self.clock()
+        match body := envelope.body:
+            case m.Hello(busy=True):
+                self._progress[party] = now
+            case m.Hello() if hub.finished:
+                self._tell(party, m.Stop())
+            case m.Hello():
+                if now >= self._barred[party] or hub.lingering:
+                    hub.welcome(party)
+                self._send([] if party in hub.absent else hub.outstanding(party))
+            case m.Roll() if party == m.OPERATOR:
+                present = tuple(name for name, last in self.heard.items() if now - last < min(5, self.file.patience))
+                self._tell(party, m.Present(parties=present, live=self.live), envelope.conversation)
+            case m.Failure() if self.trusting:
+                raise BerthwiseError(body.reason)
+            case m.Failure() | m.Bye():
+                log(
+                    "left",
+                    logging.WARNING if isinstance(body, m.Failure) else logging.INFO,
+                    party=party,
+                    **body.model_dump(),
+                )
+                del self.heard[party]
+                if party != m.OPERATOR and not hub.finished:
+                    hub.time_out(party)
+
+    def _tell(self, party: str, body: m.Message, conversation: str | None = None) -> None:
+        letter = m.Envelope(
+            sender=m.HUB, seq=0, recipient=party, conversation=conversation, time=self.hub.ledger.now, body=body
+        )
+        self.transport.send(party, encode([letter]))
+
+    def time_out_the_silent(self) -> None:
+        now = self.clock()
+        for party in self.hub.awaited:
+            if (
+                now - max(self._began, self._progress.get(party, 0.0)) > self.file.patience
+                or now - self._began > self.file.thinking
+            ):
+                self.hub.time_out(party)
+                # One that keeps coming back only to stall again is kept waiting longer each time.
+                self._barred[party] = now + self.file.patience * (2 ** min(10, self._strikes[party]) - 1)
+                self._strikes[party] += 1
+
+    def dismiss(self, seconds: float) -> None:
+        """After the end: tell the parties, and wait a little for their goodbyes."""
+        deadline = self.clock() + seconds
+        for party in self.heard:
+            self._tell(party, m.Stop())
+        while self.heard.keys() - {m.OPERATOR} and self.clock() < deadline:
+            self.pump(0.05)

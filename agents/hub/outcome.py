@@ -1,0 +1,168 @@
+"""What a run came to, from the hub's journal alone: the plan as carried out, and everyone's account."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from berthwise.agents.journal import Journal
+from berthwise.agents.party_files import HubFile
+from berthwise.agents.ties import missed
+from berthwise.protocol import messages as m
+from berthwise.solver.bays.logbook import Act, Logbook
+from berthwise.solver.check import audit
+from berthwise.solver.check.costs import charges, costed, totals
+from berthwise.solver.check.rules import as_carried_out
+from berthwise.solver.errors import BerthwiseError, InputError
+from berthwise.solver.model import limits
+from berthwise.solver.model import plan as p
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.parts import Terminal
+from berthwise.solver.tolerances import total
+
+#: Periods. A party's word for a longer stay is not taken.
+LONGEST = limits.PERIODS
+
+
+class History:
+    """Berths come from the vessels' orders, and gangs from what the cranes reported that they did."""
+
+    def __init__(self, journal: Journal) -> None:
+        if "quays" not in (file := journal.fact("file") or {}):
+            raise InputError(f"{journal.path}: is not a hub's journal. Name the hub's, or its folder.")
+        self.file, self.messages = HubFile.model_validate(file), 0
+        self.berths: dict[str, m.BerthOrder] = {}
+        self.ends: dict[str, float] = {}
+        self.services: list[p.Service] = []
+        self.gangs: dict[tuple[str, int], set[str]] = defaultdict(set)
+        self.acts: dict[str, dict[int, Act]] = defaultdict(dict)  # by crane's address and step
+        self.statements: dict[str, m.Statement] = {}
+        for envelope in journal.envelopes():
+            self.messages += 1
+            self._note(envelope)
+        notes = [entry.notes for entry in journal.entries()]
+        self.deals = [deal for own in notes for deal in own["deals"]]
+        self.rounds: int = notes[-1]["rounds"] if notes else 0
+        self.finished = any(own["finished"] for own in notes)
+
+    def _note(self, envelope: m.Envelope) -> None:
+        step = self.file.grid.hours
+        match body := envelope.body:
+            case m.BerthOrder():
+                self.berths[body.call] = body
+            case m.SailOrder():
+                self.ends[body.call] = body.end
+            case m.ParkOrder():
+                self.services.append(p.Service(**body.model_dump()))
+            case m.WorkReport():
+                for spell in body.spells:
+                    first = round(spell.start / step)
+                    for period in range(first, min(round(spell.end / step), first + LONGEST)):
+                        self.gangs[spell.call, period].add(body.crane)
+            case m.StepReport():
+                self.acts[envelope.sender][body.step] = Act(body.position, body.work, body.moves)
+            case m.Statement():
+                self.statements[m.name_in(envelope.sender)] = body
+
+    def _at(self, quay: Terminal) -> p.Plan:
+        step, rail = self.file.grid.hours, [crane.id for crane in quay.cranes]
+        served = {
+            c: o
+            for c, o in self.berths.items()
+            if o.terminal == quay.id and 0 < self.ends.get(c, 0) - o.start < LONGEST * step
+        }
+        if quay.id in self.file.by_bay:
+            log, acts = Logbook(self.file.grid, quay), [self.acts[m.address("crane", quay.id, name)] for name in rail]
+            log.berthed, log.ends = (
+                {c: (o.position, o.start) for c, o in served.items()},
+                {c: self.ends[c] for c in served},
+            )
+            for number in range(
+                min(limits.PERIODS * limits.BAY_STEPS, max((n for own in acts for n in own), default=-1) + 1)
+            ):
+                log.record({k: own[number] for k, own in enumerate(acts) if number in own})
+            return log.to_plan()
+        berthings = []
+        for call, order in served.items():
+            periods = range(round(order.start / step), round(self.ends[call] / step))
+            cranes = tuple(tuple(name for name in rail if name in self.gangs[call, t]) for t in periods)
+            berthings.append(p.Berthing(**order.model_dump(), end=self.ends[call], cranes=cranes))
+        return p.Plan(berthings=tuple(berthings))
+
+    def plan(self, case: Case | None = None) -> p.Plan:
+        """With the case, it is checked and its costs are worked out. Without, they are the terminals' own word."""
+        parts, partners = list(map(self._at, self.file.quays)), {partner.id for partner in self.file.partners}
+        moves = [p.Transfer(**move) for deal in self.deals for move in deal["transfers"]]
+        plan = p.merged(parts).but(
+            maintenance=tuple(self.services),
+            outsourced=tuple(
+                p.Outsourced(call=move.call, partner=move.target) for move in moves if move.target in partners
+            ),
+            carried_out=True,
+        )
+        between = missed({name: statement.ties for name, statement in self.statements.items()})
+        costs = {name: total([s.cost, between[name]]) for name, s in self.statements.items()}
+        reimbursed: dict[str, float] = {}
+        if case is not None:
+            final = as_carried_out(case, plan)
+            plan = plan.but(
+                outsourced=tuple(sent for sent in plan.outsourced if any(c.id == sent.call for c in final.calls))
+            )
+            if broken := audit(case, plan):
+                raise BerthwiseError(
+                    "What the agents carried out is not a valid plan: " + "; ".join(map(str, broken[:5]))
+                )
+            items, plan = list(charges(final, plan)), costed(final, plan).but(status="feasible")
+            costs = dict.fromkeys(costs, 0.0) | totals(items, by="terminal")
+            reimbursed = totals(
+                (item for item in items if item.term in ("transfer", "early") and item.amount), by="call"
+            )
+        elif len(costs) == len(self.file.quays):
+            plan = plan.but(cost=total(costs.values()))
+        return plan.but(negotiation=self._outcome(costs, reimbursed, [move.call for move in moves]))
+
+    def _outcome(self, costs: Mapping[str, float], reimbursed: Mapping[str, float], moved: list[str]) -> p.Outcome:
+        between = missed({name: statement.alone_ties for name, statement in self.statements.items()})
+        alone = {
+            name: None if s.alone is None else total([s.alone, between[name]]) for name, s in self.statements.items()
+        }
+        absent = tuple(quay.id for quay in self.file.quays if quay.id not in alone)
+
+        def paid(kind: m.Role, name: str) -> float:
+            return total(-deal["receipts"].get(m.address(kind, name), 0.0) for deal in self.deals)
+
+        return p.Outcome(
+            alone=None if absent or None in alone.values() else total(cost or 0.0 for cost in alone.values()),
+            terminals={
+                t: p.TerminalAccount(
+                    alone=alone[t], cost=costs[t], paid=paid("terminal", t), changes=self.statements[t].changes
+                )
+                for t in (quay.id for quay in self.file.quays if quay.id in alone)
+            },
+            vessels={
+                c: p.VesselAccount(reimbursed=reimbursed.get(c, 0.0), paid=paid("vessel", c))
+                for c in dict.fromkeys([*moved, *reimbursed])
+            },
+            deals=tuple(deal for deal in map(settlement, self.deals) if deal.transfers or deal.payments),
+            mechanism=self.file.negotiation.mechanism,
+            rounds=self.rounds,
+            messages=self.messages,
+            absent=absent,
+        )
+
+
+def settlement(deal: Mapping[str, Any]) -> p.Settlement:
+    """From a deal as the journal has it."""
+    payments = tuple(_who_pays_whom(deal["receipts"]))
+    return p.Settlement(
+        time=deal["time"], transfers=deal["transfers"], payments=payments, gain=deal["gain"], asks=deal["asks"]
+    )
+
+
+def _who_pays_whom(receipts: Mapping[str, float]) -> Iterator[p.Payment]:
+    """Turn net amounts that sum to zero into payments from one party to another."""
+    owed = {party: amount for party, amount in receipts.items() if amount > 1e-6}
+    for payer, amount in receipts.items():
+        for payee in owed:
+            if (part := min(-amount, owed[payee])) > 1e-6:
+                amount, owed[payee] = amount + part, owed[payee] - part
+                yield p.Payment(payer=payer, payee=payee, amount=total([part]))

@@ -1,0 +1,142 @@
+"""What the hub does from the start of a run to its end: break the news, let the port recover, move the clock."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+from berthwise.agents.hub.state import Ledger
+from berthwise.agents.hub.steps import Letter, Step, ask
+from berthwise.agents.party_files import HubFile
+from berthwise.agents.ties import missed
+from berthwise.protocol import messages as m
+from berthwise.protocol.codec import TYPES
+from berthwise.protocol.logs import log
+from berthwise.solver.errors import NoPlanError
+
+#: On the simulated clock, it moves by at most this many hours at a time, and orders go out for as long.
+SHIFT = 8.0
+#: How often the end of a run is put off for parties that are away.
+LAST_CALLS = 3
+
+
+@dataclass
+class Timeline:
+    """The hub stands in for the world, so it holds the script. No agent hears an item before its time."""
+
+    file: HubFile
+    negotiate: Callable[[Ledger, int], Step[None]]  # one negotiation, given a seed
+    live: bool = False  # move one period at each tick, and listen to the operator in between
+    strict: bool = False  # a call with no berth ends the run
+    report: Callable[[str], None] = lambda doing: None
+
+    def __post_init__(self) -> None:
+        file = self.file
+        partners = {partner.id: partner for partner in file.partners}
+        self.ledger = Ledger(tuple(t.id for t in file.quays), partners, file.negotiation, file.homes, dict(file.homes))
+        self.script = deque(sorted(file.script, key=lambda item: item.time))
+        self.busy = True
+        self._last_calls: set[int] = set()
+
+    def steps(self) -> Step[None]:
+        ledger, period, troubled = self.ledger, self.file.grid.hours, False
+        while self.script or self.busy or self.live or self._last_call():
+            if (news := list(self._due())) or troubled:
+                yield from self._recover(news)
+            if self.live:
+                yield from self._attend()
+            # Cranes that work bay by bay can fall behind in any period, and the port should hear of it at once.
+            periods = 1 if self.live or self.file.by_bay else max(1, math.floor(SHIFT / period))
+            until = round((round(ledger.now / period) + periods) * period, 9)
+            if self.script:
+                until = min(until, self.script[0].time) if self.busy or self.live else self.script[0].time
+            returns = ledger.returns
+            statuses = yield from ask(dict.fromkeys(ledger.terminals, m.Advance(until=until)), m.Status)
+            self._heed_unserved(statuses)
+            ledger.now, ledger.last_call = until, False
+            self.busy = any(status.busy for status in statuses.values()) or ledger.returns > returns
+            troubled = any(status.troubled for status in statuses.values())
+        yield from ask(dict.fromkeys(ledger.terminals, m.Close()), m.Statement)
+
+    def _last_call(self) -> bool:
+        """A simulated week can pass while a party restarts, so the hub waits once more before it ends without it."""
+        ledger, made = self.ledger, self._last_calls
+        ledger.last_call = bool(ledger.absent) and ledger.returns not in made and len(made) < LAST_CALLS
+        if ledger.last_call:
+            made.add(ledger.returns)
+            log("last call", logging.WARNING, parties=sorted(ledger.absent))
+        return ledger.last_call
+
+    def _due(self) -> Iterator[Letter]:
+        while self.script and self.script[0].time <= self.ledger.now + 1e-9:
+            item = self.script.popleft()
+            yield Letter(item.recipient, TYPES[item.type].model_validate(item.body))
+
+    def _from_now(self, news: list[Letter]) -> Iterator[Letter]:
+        """A breakdown or a closure does not reach back into a period that has begun."""
+        for letter in news:
+            if not isinstance(body := letter.body, m.Breakdown | m.Closure):
+                yield letter
+            elif body.end > max(body.start, self.ledger.now):
+                yield letter._replace(body=body.model_copy(update={"start": max(body.start, self.ledger.now)}))
+
+    def _recover(self, news: list[Letter]) -> Step[None]:
+        ledger = self.ledger
+        yield list(self._from_now(news))
+        self.report("planning")
+        yield from self._replan()
+        if len(ledger.terminals) + len(ledger.partners) > 1:
+            self.report("negotiating")
+            yield from self.negotiate(ledger, self.file.seed + round(1000 * ledger.now))
+
+    def _replan(self) -> Step[None]:
+        """All plan at once. Then, one at a time, they answer each other's times where a connection is missed."""
+        ledger = self.ledger
+
+        def replan(names: tuple[str, ...], brief: bool) -> Step[None]:
+            others = {
+                name: tuple(t for other, ties in ledger.ties.items() if other != name for t in ties) for name in names
+            }
+            planned = yield from ask({name: m.Replan(ties=others[name], brief=brief) for name in names}, m.Planned)
+            ledger.ties |= {name: answer.ties for name, answer in planned.items()}
+
+        yield from replan(ledger.terminals, brief=False)
+        for name in ledger.terminals:
+            if sum(missed(ledger.ties).values()) > sum(missed(ledger.ties | {name: ()}).values()):
+                yield from replan((name,), brief=True)
+
+    def _attend(self) -> Step[None]:
+        """Serve the operator until the clock ticks."""
+        ticked = False
+        while self.live and not ticked:
+            heard = yield None
+            ticked, requests = (
+                any(sent.sender == m.CLOCK for sent in heard),
+                [sent for sent in heard if sent.sender == m.OPERATOR],
+            )
+            self.live = not any(isinstance(sent.body, m.Finish) for sent in requests)
+            receipts = [
+                Letter(m.OPERATOR, m.Ack(), sent.conversation)
+                for sent in requests
+                if not isinstance(sent.body, m.ShowPlan)
+            ]
+            if news := [
+                Letter(sent.recipient, sent.body, sent.conversation) for sent in requests if sent.recipient != m.HUB
+            ]:
+                self.busy = True
+                yield from self._recover(news + receipts)
+            elif receipts:
+                yield receipts
+            if asking := [sent.conversation for sent in requests if isinstance(sent.body, m.ShowPlan)]:
+                plans = yield from ask(dict.fromkeys(self.ledger.terminals, m.ShowPlan()), m.Berths)
+                stays = tuple(stay for berths in plans.values() for stay in berths.stays)
+                overview = m.Overview(stays=stays, shown=tuple(plans))
+                yield [Letter(m.OPERATOR, overview, conversation) for conversation in asking]
+
+    def _heed_unserved(self, statuses: Mapping[str, m.Status]) -> None:
+        if stranded := {name: status.unserved for name, status in statuses.items() if status.unserved}:
+            places = "; ".join(f"{name} has no place for {', '.join(calls)}" for name, calls in stranded.items())
+            if self.strict:
+                raise NoPlanError(places, [call for calls in stranded.values() for call in calls])
+            log("unserved", logging.WARNING, reason=places[:1000], hour=self.ledger.now)

@@ -1,0 +1,1 @@
+"""The market in which terminals trade calls, and the mechanisms that run it."""

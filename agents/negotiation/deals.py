@@ -1,0 +1,54 @@
+"""A deal: quotes that fit together, what they gain, and who pays whom."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from berthwise.protocol.messages import Move, Quote, address
+
+#: In choosing between deals, serving a call that had no berth outweighs any price.
+RESCUE = 1e10
+
+
+def worth(quote: Quote) -> float:
+    """A quote's price, less the worth of the calls that it rescues."""
+    return quote.price - RESCUE * quote.rescued
+
+
+@dataclass(frozen=True)
+class Deal:
+    moves: tuple[Move, ...]
+    quotes: Mapping[str, Quote]  # by terminal
+    #: By terminal, what it bears besides its price: connections between terminals, and partners' charges.
+    harms: Mapping[str, float] = field(default_factory=dict)
+    compensation: Mapping[str, float] = field(default_factory=dict)  # by call
+
+    @property
+    def asks(self) -> dict[str, float]:
+        """The least that each terminal must be paid, by its own word."""
+        names = dict.fromkeys([*self.quotes, *self.harms])
+        return {t: (self.quotes[t].price if t in self.quotes else 0.0) + self.harms.get(t, 0.0) for t in names}
+
+    @property
+    def gain(self) -> float:
+        return -math.fsum([*self.asks.values(), *self.compensation.values()])
+
+    @property
+    def worth(self) -> float:
+        """The gain, with rescues counted in. A deal is worth making if this is above zero."""
+        return self.gain + RESCUE * sum(quote.rescued for quote in self.quotes.values())
+
+    def payments(self, shares: Mapping[str, float] | None = None) -> dict[str, float]:
+        """What each agent receives: its ask, and a share of the gain (by default equal, among those who quoted).
+
+        A rescue has no gain to share, as the rescued terminal has no cost without it. That terminal pays the asks.
+        """
+        rescued = {terminal: 1.0 for terminal, quote in self.quotes.items() if quote.rescued}
+        shares = rescued or shares or dict.fromkeys(self.quotes, 1.0)
+        paid = defaultdict(float, self.asks)
+        for terminal, share in shares.items():
+            paid[terminal] += self.gain * share / math.fsum(shares.values())
+        return {address("terminal", name): amount for name, amount in paid.items()} | {
+            address("vessel", move.call): self.compensation.get(move.call, 0.0) for move in self.moves
+        }

@@ -1,0 +1,59 @@
+"""A combinatorial exchange over several rounds of sealed bids."""
+
+from collections import defaultdict
+
+from berthwise.agents.hub.steps import Step
+from berthwise.agents.negotiation.market import Market, Proposal
+from berthwise.agents.negotiation.mechanisms.base import (
+    CHOICE,
+    GLANCE,
+    Mechanism,
+    Survey,
+    award,
+    disjoint,
+    firm_up,
+    proposal_of,
+    survey,
+)
+from berthwise.agents.negotiation.mechanisms.winners import winners
+from berthwise.protocol.messages import Quote
+
+
+class Auction(Mechanism):
+    """Each round, terminals bid on single calls, then on the bundles that they like best at the prices that those
+    bids suggest, then on what would complete one another's bundles. CP-SAT picks the winning bids."""
+
+    def negotiate(self, market: Market) -> Step[None]:
+        quiet = 0
+        for number in market.rounds(20):
+            found = yield from survey(market, number)
+            bundles = [(name, q) for name, quotes in found.offers.items() for q in quotes if len(q.change.give) > 1]
+            bundles += (yield from market.demand(self._prices(found, number), CHOICE, guess=True)).items()
+            yield from found.announce(call for _, quote in bundles for call in quote.change.give)
+            completed = [p for name, quote in bundles for p in found.completions(name, quote.change)]
+            deals = yield from market.appraise(completed, GLANCE)
+
+            bids: dict[str, list[Quote]] = defaultdict(list)
+            for name in market.terminals:
+                bids[name] += [*found.offers.get(name, ()), *found.bids.get(name, ())]
+            for name, quote in [*bundles, *(item for deal in deals for item in deal.quotes.items())]:
+                bids[name].append(quote)
+            # First bids are rough, so the runners-up get a firm price too.
+            finalists: list[Proposal] = winners(market, bids) + [proposal_of(deal) for deal in disjoint(deals)]
+            firm = yield from firm_up(market, finalists)
+            if (quiet := 0 if (yield from award(market, firm)) else quiet + 1) == 3:
+                return
+
+    def _prices(self, found: Survey, number: int) -> dict[str, dict[str, float]]:
+        """Be rid of a call at the best bid for it; take one for what it saves its terminal, shaded at random."""
+        market, savings = found.market, found.savings
+        prices: dict[str, dict[str, float]] = defaultdict(dict)
+        for call, asks in found.asks.items():
+            if asks:
+                prices[market.holders[call]][call] = min(asks.values())
+            for host in market.terminals:
+                if host in market.hosts(call):
+                    # Savings overlap: a second call's going saves less than it would have as the first.
+                    shade = market.random.uniform(0.6, 1.05) if number else 1.0
+                    prices[host][call] = savings[call] * shade - market.charge(call, host)
+        return prices

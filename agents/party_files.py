@@ -1,0 +1,112 @@
+"""What each party alone knows, as the file from which it starts. docs/deployment.md describes them."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from berthwise.protocol import messages as m
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.fields import Amount, Count, Name, Positive, Record, Zone
+from berthwise.solver.model.parts import Call, Connection, Costs, Crane, Grid, Negotiation, Partner, Terminal
+from berthwise.solver.model.settings import Planning
+
+Key = Annotated[str, Field(pattern=r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}$")]
+
+
+class TerminalFile(Record):
+    grid: Grid
+    costs: Costs
+    terminal: Terminal
+    calls: tuple[Call, ...]
+    connections: tuple[Connection, ...] = ()
+    planning: Planning = Planning()
+    behaviour: str = "deterministic"
+    strategy: str = "truthful"
+    seconds: Positive | None = None
+    work: Positive | None = None
+    seed: Count = 0
+    shows_plan: bool = True  # to the operator, by way of the hub
+
+
+class VesselFile(Record):
+    call: Call
+    home: Name
+    transfer: Amount | None = None
+    connections: tuple[Connection, ...] = ()
+
+
+class CraneFile(Record):
+    crane: Crane
+    terminal: Name
+    #: Where the terminal works bay by bay: the safety distance, and the neighbours.
+    safety: Positive | None = None
+    left: Name | None = None
+    right: Name | None = None
+
+
+class Connected(Record):
+    format: Literal[1] = 1
+    name: Name
+    hub: str = "tcp://127.0.0.1:5577"
+    hub_key: Key | None = None
+    key: str | None = None  # the file that holds its secret key
+
+    def substance(self) -> dict[str, Any]:
+        """What may not change while a journal lasts."""
+        return {
+            key: value
+            for key, value in self.to_dict().items()
+            if key not in ("hub", "hub_key", "key", "keys", "patience", "thinking")
+        }
+
+
+class PartyFile(Connected):
+    """The agents that share one key and one journal."""
+
+    terminals: tuple[TerminalFile, ...] = ()
+    cranes: tuple[CraneFile, ...] = ()
+    vessels: tuple[VesselFile, ...] = ()
+
+    def addresses(self) -> Iterator[str]:
+        yield from (m.address("terminal", file.terminal.id) for file in self.terminals)
+        yield from (m.address("crane", file.terminal, file.crane.id) for file in self.cranes)
+        yield from (m.address("vessel", file.call.id) for file in self.vessels)
+
+
+class OperatorFile(Connected):
+    """With what anyone can see of the port: its quays, their cranes' names, and who calls where."""
+
+    start: datetime | None = None
+    timezone: Zone | None = None
+    grid: Grid = Grid()
+    quays: tuple[Terminal, ...]
+    homes: dict[Name, Name]
+
+    def outline(self) -> Case:
+        return Case.model_construct(
+            name=None, start=self.start, timezone=self.timezone, grid=self.grid, terminals=self.quays, calls=()
+        )
+
+
+class Item(Record):
+    """News, which the hub breaks at its time."""
+
+    time: Amount
+    recipient: str
+    type: str
+    body: dict[str, Any]
+
+
+class HubFile(OperatorFile):
+    #: The allow-list: each party's public key, and the agents that it may speak for.
+    keys: dict[Name, Key] = {}  # noqa: RUF012 (pydantic copies defaults)
+    parties: dict[Name, tuple[str, ...]]
+    by_bay: tuple[Name, ...] = ()
+    partners: tuple[Partner, ...] = ()
+    negotiation: Negotiation
+    script: tuple[Item, ...]
+    seed: Count = 0
+    patience: Positive = 60  # seconds of silence, after which the others go on
+    thinking: Positive = 900  # the same for a party that says it is busy

@@ -1,0 +1,1 @@
+"""What carries the agents through a run: in one process, or in several over ZeroMQ."""

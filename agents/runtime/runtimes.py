@@ -1,0 +1,161 @@
+"""Carry a hub and its parties to the end of a run: in one process, or over ZeroMQ."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from queue import Queue
+from typing import Any
+
+from berthwise.agents.hub.connections import Connections
+from berthwise.agents.hub.router import Hub
+from berthwise.agents.journal import Journal
+from berthwise.agents.party_files import HubFile, PartyFile
+from berthwise.agents.runtime.host import Host, notice
+from berthwise.protocol import messages as m
+from berthwise.protocol.codec import Frame, PeerError, decode
+from berthwise.protocol.logs import refused
+from berthwise.protocol.transport import MemoryNetwork
+from berthwise.protocol.zeromq import HubSocket, PartySocket, key_pair
+from berthwise.solver.errors import BerthwiseError
+
+#: Seconds between a party's signs of life.
+PULSE = 0.5
+
+
+class Inline:
+    """Every party in this process. No time passes, so nobody times out."""
+
+    def __init__(self, hub: Hub, file: HubFile, parties: Sequence[PartyFile]) -> None:
+        self.network, self.hosts = MemoryNetwork(), [Host(party) for party in parties]
+        self.connections = Connections(hub, file, self.network.end(), clock=lambda: 0.0, trusting=True)
+
+    def settle(self) -> None:
+        """Go on until the run is over, or the hub waits for the operator or the clock."""
+        while self.connections.pump(0) + sum(map(self._serve, self.hosts)):
+            pass
+
+    def _serve(self, host: Host) -> bool:
+        end = self.network.end(host.name)
+        if received := end.receive():
+            for data in host.handle(decode(received[1])):
+                end.send(m.HUB, data)
+        return received is not None
+
+
+def serve_hub(connections: Connections, watch: Callable[[], None] = lambda: None) -> None:
+    """`watch` is called several times a second, and when the hub turns idle."""
+    looked = 0.0
+    while not connections.hub.finished:
+        connections.pump(0.05)
+        if connections.hub.idle or time.monotonic() - looked > 0.2:
+            looked = time.monotonic()
+            connections.time_out_the_silent()
+            watch()
+
+
+def serve_party(file: PartyFile, secret: str, journal: Journal | None, leave: threading.Event) -> Host | None:
+    """Until the hub says Stop, or `leave` is set. Agents think on another thread, so no solve blocks the socket."""
+    socket, failures = PartySocket(file.hub, secret, file.hub_key or ""), list[BaseException]()
+    inbox: Queue[Frame] = Queue()
+    hosts: list[Host] = []
+
+    def think() -> None:
+        try:
+            hosts.append(host := Host(file, journal))
+            inbox.get()
+            inbox.task_done()
+            socket.send(m.HUB, notice(file.name, m.Hello()))
+            while True:
+                for data in host.handle(inbox.get()):
+                    socket.send(m.HUB, data)
+                inbox.task_done()
+        except BaseException as error:
+            failures.append(error)
+
+    pulsed = time.monotonic()
+    inbox.put([])  # it is busy until its agents are ready
+    threading.Thread(target=think, daemon=True).start()
+    with contextlib.closing(socket):
+        while not (leave.is_set() or failures):
+            if time.monotonic() - pulsed > PULSE:
+                pulsed = time.monotonic()
+                socket.send(m.HUB, notice(file.name, m.Hello(busy=inbox.unfinished_tasks > 0)))
+            try:
+                frame = decode(received[1]) if (received := socket.receive(PULSE / 4)) else []
+            except PeerError as error:
+                refused(m.HUB, error)
+                continue
+            if any(isinstance(envelope.body, m.Stop) for envelope in frame):
+                if journal:
+                    journal.settle("finished", True)
+                break
+            if frame:
+                pulsed = time.monotonic()
+                inbox.put(frame)
+        if not failures:
+            socket.send(m.HUB, notice(file.name, m.Bye()))
+            return hosts[0] if hosts else None
+        known = isinstance(failures[0], BerthwiseError)
+        reason = (
+            str(failures[0]) if known else f"{file.name} failed:\n{''.join(traceback.format_exception(failures[0]))}"
+        )
+        socket.send(m.HUB, notice(file.name, m.Failure(reason="it has failed" if journal else reason)))
+        raise failures[0]
+
+
+def run_processes(hub: Hub, file: HubFile, parties: Sequence[PartyFile]) -> list[dict[str, Any]]:
+    """The hub stays in this process. The keys are thrown away. Returns the first plans, which bypass the hub."""
+    (public, secret), keys = key_pair(), {party.name: key_pair() for party in parties}
+    socket = HubSocket("tcp://127.0.0.1:*", secret, {own: name for name, (own, _) in keys.items()})
+    briefs = [
+        {"file": party.but(hub=socket.endpoint, hub_key=public).to_dict(), "secret": keys[party.name][1]}
+        for party in parties
+    ]
+    with contextlib.closing(socket), _workers(briefs) as workers:
+
+        def watch() -> None:
+            for party, worker in zip(parties, workers, strict=True):
+                if worker.poll() is not None and not hub.finished:
+                    while connections.pump(0.2):  # it may have said why
+                        pass
+                    raise ConnectionError(
+                        f"the process of {party.name} ended unexpectedly (status {worker.returncode})"
+                    )
+
+        connections = Connections(hub, file.but(patience=1e9, thinking=1e9), socket, trusting=True)
+        serve_hub(connections, watch)
+        connections.dismiss(10)
+        return [plan for worker in workers if worker.stdout for plan in json.loads(worker.stdout.readline() or "[]")]
+
+
+@contextlib.contextmanager
+def _workers(briefs: Sequence[object]) -> Iterator[list["subprocess.Popen[bytes]"]]:
+    """Fresh interpreters, as `spawn` gives, but without importing the user's script again.
+
+    Each has a session of its own, so that Ctrl-C reaches only this process, which then ends them.
+    """
+    command = [sys.executable, "-P", "-m", "berthwise.agents.runtime.worker"]
+    workers: list[subprocess.Popen[bytes]] = []
+    try:
+        for _ in briefs:
+            workers.append(
+                subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+            )
+        for brief, worker in zip(briefs, workers, strict=True):
+            assert worker.stdin
+            worker.stdin.write(json.dumps(brief).encode() + b"\n")
+            worker.stdin.flush()
+        yield workers
+    finally:
+        for worker in workers:
+            worker.kill()
+        for worker in workers:
+            worker.wait()
+            with contextlib.suppress(OSError):
+                worker.stdout.close()  # type: ignore[union-attr]
+                worker.stdin.close()  # type: ignore[union-attr]

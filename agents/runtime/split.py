@@ -1,0 +1,134 @@
+"""Split a case into what each party alone knows, and the script of events that only the hub holds."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+from berthwise.agents.party_files import CraneFile, HubFile, Item, PartyFile, TerminalFile, VesselFile
+from berthwise.protocol import messages as m
+from berthwise.solver.budget import Budget
+from berthwise.solver.model import events
+from berthwise.solver.model.case import Case, home, noticed, rates, struck_terminal
+from berthwise.solver.model.parts import Call, Crane, Terminal
+from berthwise.solver.model.rail import rail_of
+from berthwise.solver.model.settings import Planning
+
+#: Terms that are the home terminal's own business. A vessel neither knows nor passes them on.
+HOME_TERMS = {"position": None, "shift_position": None, "shift_cranes": None}
+
+
+def _every_call(case: Case) -> list[Call]:
+    return [*case.calls, *(event.call for event in case.events if isinstance(event, events.AddCall))]
+
+
+def _planning(case: Case, own: Mapping[str, Call]) -> Planning:
+    def only_own(by_call: Mapping[str, float]) -> dict[str, float]:
+        return {name: value for name, value in by_call.items() if name in own}
+
+    scenarios = tuple(s.but(delays=only_own(s.delays), moves=only_own(s.moves)) for s in case.scenarios)
+    return Planning(**{name: getattr(case, name) for name in Planning.model_fields} | {"scenarios": scenarios})
+
+
+def _crane_files(terminal: Terminal, by_bay: bool) -> Iterator[CraneFile]:
+    rail, line = rail_of(terminal), [None, *(crane.id for crane in terminal.cranes), None]
+    for k, crane in enumerate(terminal.cranes):
+        file = CraneFile(crane=crane, terminal=terminal.id)
+        yield (
+            file.but(crane=crane.but(position=rail.starts[k]), safety=rail.safety, left=line[k], right=line[k + 2])
+            if by_bay
+            else file
+        )
+
+
+def parties(
+    case: Case, behaviours: Mapping[str, str], strategies: Mapping[str, str], budget: Budget, seed: int
+) -> list[PartyFile]:
+    """One for each terminal with its cranes, and one for all the vessels."""
+    calls, links, found = _every_call(case), defaultdict(list), []
+    for link in case.connections:
+        links[link.source].append(link)
+        links[link.target].append(link)
+    for index, terminal in enumerate(case.terminals):
+        own = {call.id: call for call in calls if home(case, call) == terminal.id}
+        file = TerminalFile(
+            grid=case.grid,
+            costs=case.costs,
+            terminal=terminal.but(cranes=tuple(crane.but(maintenance=(), outages=()) for crane in terminal.cranes)),
+            calls=tuple(call.but(terminal=terminal.id, refuses=(), compensation=0.0) for call in own.values()),
+            connections=tuple(link for link in case.connections if link.source in own or link.target in own),
+            planning=_planning(case, own),
+            behaviour=behaviours[terminal.id],
+            strategy=strategies[terminal.id],
+            seconds=budget.seconds if budget.seconds < math.inf else None,
+            work=budget.work if budget.work < math.inf else None,
+            seed=(1000 * seed + index) % 10**9,
+            shows_plan=True,
+        )
+        cranes = tuple(_crane_files(terminal, by_bay=behaviours[terminal.id] == "bay_level"))
+        found.append(PartyFile(name=f"terminal-{terminal.id}"[:200], terminals=(file,), cranes=cranes))
+    vessels = tuple(
+        VesselFile(
+            call=call.but(preferred=None, costs=call.costs.but(**HOME_TERMS)),
+            home=home(case, call),
+            transfer=rates(case, call).get("transfer"),
+            connections=tuple(links[call.id]),
+        )
+        for call in calls
+    )
+    return [*found, PartyFile(name="vessels", vessels=vessels)]
+
+
+def one_by_one(party: PartyFile) -> Iterator[PartyFile]:
+    yield from (PartyFile(name=party.name, terminals=(file,)) for file in party.terminals)
+    yield from (PartyFile(name=f"crane-{file.terminal}-{file.crane.id}"[:200], cranes=(file,)) for file in party.cranes)
+    yield from (PartyFile(name=f"vessel-{file.call.id}"[:200], vessels=(file,)) for file in party.vessels)
+
+
+def _in_plain_sight(terminal: Terminal) -> Terminal:
+    starts = rail_of(terminal).starts
+    cranes = tuple(
+        Crane(id=crane.id).but(position=max(0.0, x)) for crane, x in zip(terminal.cranes, starts, strict=True)
+    )
+    return Terminal(id=terminal.id, quay=terminal.quay, cranes=cranes)
+
+
+def hub_file(case: Case, files: list[PartyFile], mechanism: str, seed: int) -> HubFile:
+    waking = [m.address("vessel", call.id) for call in case.calls]
+    waking += [m.address("crane", t.id, crane.id) for t in case.terminals for crane in t.cranes]
+    news: list[tuple[float, str, m.Message]] = [(0.0, agent, m.Wake()) for agent in waking]
+    for event in sorted(case.events, key=lambda event: event.known):
+        news.append((round(noticed(case, event), 9), *told(case, event)))
+    return HubFile(
+        name=m.HUB,
+        start=case.start,
+        timezone=case.timezone,
+        grid=case.grid,
+        quays=tuple(map(_in_plain_sight, case.terminals)),
+        homes={call.id: home(case, call) for call in _every_call(case)},
+        parties={file.name: tuple(file.addresses()) for file in files} | {m.OPERATOR: (m.OPERATOR,)},
+        by_bay=tuple(t.terminal.id for file in files for t in file.terminals if t.behaviour == "bay_level"),
+        partners=case.partners,
+        negotiation=case.negotiation.but(mechanism=mechanism),
+        script=tuple(
+            Item(time=t, recipient=to, type=type(body).__name__, body=body.model_dump()) for t, to, body in news
+        ),
+        seed=seed % 10**9,
+    )
+
+
+def told(case: Case, event: events.Event) -> tuple[str, m.Message]:
+    """Which agent learns of an event, and how."""
+    match event:
+        case events.AddCall():
+            return m.address("vessel", event.call.id), m.Wake()
+        case events.Delay():
+            return m.address("vessel", event.call), m.Delay(hours=event.hours)
+        case events.Workload():
+            return m.address("vessel", event.call), m.Workload(call=event.call, moves=event.moves)
+        case events.Cancel():
+            return m.address("vessel", event.call), m.Cancel(call=event.call)
+        case events.Breakdown():
+            crane = m.address("crane", struck_terminal(case, event), event.crane)
+            return crane, m.Breakdown(crane=event.crane, start=event.begins, end=event.end, pace=event.pace)
+    terminal = m.address("terminal", struck_terminal(case, event))
+    return terminal, m.Closure(start=event.begins, end=event.end, stretch=event.stretch)

@@ -1,0 +1,37 @@
+"""A party of `run` in a process of its own. Its file and its key come on standard input.
+
+It ends when that closes, as it does however the parent dies.
+"""
+
+import json
+import os
+import sys
+import threading
+
+from berthwise.agents.party_files import PartyFile
+from berthwise.agents.runtime.process import collect_seldom
+from berthwise.agents.runtime.runtimes import serve_party
+
+
+def _die_with_parent() -> None:
+    sys.stdin.buffer.read()
+    os._exit(1)
+
+
+def main() -> None:
+    collect_seldom()
+    if (line := sys.stdin.buffer.readline()).endswith(b"\n"):
+        threading.Thread(target=_die_with_parent, daemon=True).start()
+        pipe = os.fdopen(os.dup(1), "w")
+        os.dup2(2, 1)  # what a user's strategy prints must not end up in the pipe
+        brief = json.loads(line)
+        file = PartyFile.model_validate(brief["file"])
+        try:
+            host = serve_party(file, brief["secret"], None, threading.Event())
+            print(json.dumps(host.first_plans() if host else []), file=pipe, flush=True)
+        finally:
+            os._exit(0)  # the hub has been told of any failure, and the other threads are blocked in reads
+
+
+if __name__ == "__main__":
+    main()

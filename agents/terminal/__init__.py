@@ -1,0 +1,1 @@
+"""The terminal agent: its book of calls, its bids and its orders."""

@@ -1,0 +1,276 @@
+"""The terminal agent. It alone knows its quay, calls, cost rates and plan."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+from pydantic import ValidationError
+
+from berthwise.agents.base import Agent, Outgoing, to_hub
+from berthwise.agents.terminal.bay_book import BayBook
+from berthwise.agents.terminal.bidding import Desk
+from berthwise.agents.terminal.book import Book
+from berthwise.agents.terminal.foreman import Foreman
+from berthwise.agents.terminal.orders import orders
+from berthwise.agents.terminal.strategies import Strategy
+from berthwise.agents.ties import elsewhere
+from berthwise.protocol import messages as m
+from berthwise.protocol.codec import PeerError
+from berthwise.protocol.conversations import Participant
+from berthwise.solver.behaviours.base import Behaviour
+from berthwise.solver.budget import Budget, Meter
+from berthwise.solver.check.costs import costed
+from berthwise.solver.grid.problem import Elsewhere
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.changes import upheaval
+from berthwise.solver.model.parts import Call, Closure, Connection, Costs, Crane, Maintenance, Outage, Terminal
+from berthwise.solver.model.plan import Plan
+from berthwise.solver.model.validation import too_large
+
+#: What a second is worth in work, where a proof ends planning before its pace has been seen.
+WORK_PER_SECOND = 60_000
+
+
+class TerminalAgent(Agent):
+    def __init__(
+        self, file: Case, behaviour: Behaviour, strategy: Strategy, budget: Budget, seed: int, shows_plan: bool = True
+    ) -> None:
+        """`file` has this terminal alone. Its calls are bookings, each ignored until the vessel asks for a berth."""
+        self.id = file.terminals[0].id
+        super().__init__(m.address("terminal", self.id))
+        self.strategy, self.budget, self.seed = strategy, budget, seed
+        self.bookings = {call.id: call for call in file.calls}
+        self.setting = file.but(calls=())
+        self.book = BayBook(behaviour) if behaviour.by_bay else Book(behaviour)
+        self._foreman: Foreman | None = None
+        #: The book as it would be with no deals. It is `book` itself until the first one.
+        self.alone = self.book
+        self.received = 0.0
+        self.effort: Counter[str] = Counter()  # work spent planning `alone`, and `negotiating`
+        self._credit = 0.0
+        self._desk: Desk | None = None
+        self._deals = Participant(self._acceptable, self._carry_out)
+        self._sailed: set[str] = set()
+        self._ties: tuple[m.Tie, ...] = ()
+        #: What it planned by itself at the start. It is for its owner's report, and goes into no message.
+        self.first_plan: Plan | None = None
+        self._asked: set[str] = set()
+        self._elsewhere: Elsewhere = {}
+        self._shows_plan, self._ordered_until = shows_plan, 0.0
+
+    def react(self, envelope: m.Envelope) -> Outgoing:
+        match body := envelope.body:
+            case m.ShowPlan():
+                stays = (
+                    m.Stay(**b.model_dump(include=set(m.Stay.model_fields))) for b in self.book.current().berthings
+                )
+                return to_hub(m.Berths(stays=tuple(stays))) if self._shows_plan else []
+            case m.Replan() | m.Advance() | m.CallForOffers() | m.CallForBids() | m.PriceList() if (
+                self._foreman and self._foreman.waiting
+            ):
+                self._foreman.until = body.until if isinstance(body, m.Advance) else self._foreman.until
+            case m.Replan():
+                self._replan(body)
+                return to_hub(m.Planned(ties=self.book.ties(self.setting.connections)))
+            case m.Advance(until=until):
+                return self._advance(until)
+            case m.Close():
+                return to_hub(self._statement())
+            case m.CallForOffers():
+                return to_hub(m.Offer(quotes=tuple(self.desk.offers(body))))
+            case m.CallForBids():
+                return to_hub(m.Bids(quotes=tuple(self.desk.bids(body))))
+            case m.PriceList():
+                return to_hub(m.Bids(quotes=tuple(self.desk.demand(body))))
+            case m.Prepare() | m.Commit() | m.Abort():
+                return to_hub(self._deals.receive(envelope.conversation or "", body, envelope.beat))
+            case m.WorkRefusal():
+                raise PeerError(f"Crane {body.crane} refuses the work of {self.id}: {body.reason}")
+            case m.StepReport() if self._foreman:
+                return self._foreman.hear(body)
+            case m.WorkReport():
+                pass  # the cranes did as they were told, so the plan's past is the record
+            case _:
+                try:
+                    self._learn(envelope)
+                except ValidationError as error:
+                    raise PeerError(f"its {type(body).__name__} makes no sense: {error.errors()[0]['msg']}") from None
+        return []
+
+    def _learn(self, envelope: m.Envelope) -> None:
+        match body := envelope.body:
+            case m.BerthRequest() if body.call in self.bookings and body.call not in self._asked:
+                call = self._vetted(self.bookings[body.call].but(eta=body.eta, earliest=body.earliest))
+                for book in self._books():
+                    book.calls[call.id], book.stale = call, True
+                self._asked.add(call.id)
+            case m.Particulars():
+                self._consider(body)
+            case m.EtaReport():
+                self._amend(body.call, {"eta": body.eta, "earliest": body.earliest})
+            case m.Workload():
+                self._amend(body.call, {"moves": body.moves})
+            case m.Cancel():
+                self._amend(body.call, None)
+            case m.MaintenanceRequest() if not self._ordered_until:
+                jobs = tuple(Maintenance(**window.model_dump()) for window in body.windows)
+                self._refit(body.crane, lambda crane: crane.but(maintenance=jobs))
+            case m.Breakdown():
+                outage = Outage(start=max(body.start, self._ordered_until), end=body.end)
+                self._refit(body.crane, lambda crane: crane.but(outages=(*crane.outages, outage)))
+            case m.Closure():
+                self._rebuild(
+                    closures=(
+                        *self.setting.terminals[0].closures,
+                        Closure(**body.model_dump() | {"start": max(body.start, self._ordered_until)}),
+                    )
+                )
+            case _:
+                raise self.unexpected(envelope)
+
+    def _books(self) -> list[Book]:
+        return [self.book] if self.alone is self.book else [self.book, self.alone]
+
+    def _vetted(self, call: Call) -> Call:
+        """A peer's word must keep the limits that a case must."""
+        call = Call.model_validate(dict(call))
+        if fault := too_large(self.setting, call):
+            raise PeerError(fault)
+        return call
+
+    def _amend(self, name: str, changes: Mapping[str, float] | None) -> None:
+        """Once a vessel has been ordered to its berth, only its workload can change."""
+        for book in self._books():
+            begun = any(b.call == name and b.start < self._ordered_until - 1e-6 for b in book.current().berthings)
+            if (
+                name in book.calls
+                and not book.has_left(name, self._ordered_until)
+                and (not begun or "moves" in (changes or ()))
+            ):
+                self._vetted(book.calls[name].but(**changes or {}))
+                book.stale, book.shaken = True, book.shaken or "moves" in (changes or ())
+                if changes is None:
+                    del book.calls[name]
+                else:
+                    book.calls[name] = book.calls[name].but(**changes)
+
+    def _refit(self, name: str, change: Callable[[Crane], Crane]) -> None:
+        self._rebuild(cranes=tuple(change(c) if c.id == name else c for c in self.setting.terminals[0].cranes))
+
+    def _rebuild(self, **changes: object) -> None:
+        setting = self.setting.but(terminals=(Terminal.model_validate(dict(self.setting.terminals[0]) | changes),))
+        if fault := too_large(setting):
+            raise PeerError(fault)
+        self.setting = setting
+        for book in self._books():
+            book.stale = book.shaken = True
+
+    def _replan(self, request: m.Replan) -> None:
+        """Plan, and earn the right to negotiate: no more work goes into quotes than went into planning alone."""
+        self._close_desk()
+        self._ties = request.ties
+        self._elsewhere = others = elsewhere(request.ties)
+        books = self._books()
+        share = Budget(self.budget.seconds / (len(books) + 1), self.budget.work)
+        # After no news, it is enough to make up for what the last negotiation used.
+        owed = max(0.0, 1 - self._credit / self._nominal_work())
+        for book in books:
+            if request.brief:
+                meter = Meter(share * 0.1)
+            else:
+                meter = Meter(share * (1.0 if book.stale else 0.0 if book.draft.proved else owed))
+            if meter.used < 1 or book.stale:
+                book.replan(self.setting, self.now, others, meter, self.seed + round(self.now * 1000))
+        self.first_plan = self.first_plan or self.book.draft.plan
+        # The last meter is that of the book alone.
+        earned = max(meter.work, self._nominal_work()) if self.alone.draft.proved else meter.work
+        self._credit = min(self._credit + earned, max(earned, self._credit, self._nominal_work()))
+        self.effort["alone"] += round(earned)
+
+    def _nominal_work(self) -> float:
+        return self.budget.work if self.budget.work < math.inf else self.budget.seconds * WORK_PER_SECOND / 2
+
+    @property
+    def desk(self) -> Desk:
+        if self._desk is None:
+            allowance = Budget(self.budget.seconds / (len(self._books()) + 1), self._credit)
+            self._desk = Desk(self.book, self.setting, self.now, allowance, self.strategy, self.seed)
+        return self._desk
+
+    def _close_desk(self) -> None:
+        if self._desk is not None:
+            self.effort["negotiating"] += round(self._credit - self._desk.left.work)
+            self._credit, self._desk = self._desk.left.work, None
+
+    def _consider(self, vessel: m.Particulars) -> None:
+        fields = vessel.model_dump(exclude={"call", "home", "charges", "connections"}, exclude_none=True)
+        if vessel.home == self.id and vessel.call in self.bookings:
+            call = self.bookings[vessel.call].but(**{key: fields[key] for key in fields.keys() - {"bays"}})
+        else:
+            call = Call(id=vessel.call, terminal=vessel.home, costs=Costs(**vessel.charges), **fields)
+        known, call = Counter(self.setting.connections), self._vetted(call)
+        links = (
+            link for link in vessel.connections if call.id in (link.source, link.target) and link.source != link.target
+        )
+        told = Counter(
+            Connection(**{"from": k.source, "to": k.target, "hours": k.hours, "cost": k.cost}) for k in links
+        )
+        if fault := too_large(self.setting.but(connections=tuple(told))):
+            raise PeerError(fault)
+        self.setting = self.setting.but(connections=tuple((known | told).elements()))
+        self.desk.consider(call, self.setting)
+
+    def _acceptable(self, deal: m.Prepare) -> bool:
+        give = tuple(move.call for move in deal.moves if move.source == self.id)
+        take = tuple(move.call for move in deal.moves if move.target == self.id)
+        if deal.quote is None:
+            return not deal.moves and deal.payment >= deal.harm - 1e-6
+        cost = self.desk.true_cost(deal.quote, m.Change(give=give, take=take))
+        return cost is not None and deal.payment >= cost + deal.harm - 1e-6
+
+    def _carry_out(self, deal: m.Prepare) -> None:
+        self.received += deal.payment
+        if deal.quote is not None:
+            if self.alone is self.book:
+                self.alone = self.book.copy()
+            self.desk.carry_out(deal.quote)
+
+    def _statement(self) -> m.Statement:
+        alone, book = self.alone, self.book
+        if isinstance(alone, BayBook):
+            alone.play(
+                self.setting,
+                max((end for _, _, end in alone.schedule.stays().values()), default=0) if alone.schedule else 0,
+                self._elsewhere,
+            )
+        cost = None if alone.unserved else costed(*alone.carried_out(self.setting)).cost
+        changes = upheaval(book.promised or book.draft.plan, book.carried_out(self.setting)[1])
+        return m.Statement(
+            cost=costed(*book.carried_out(self.setting)).cost or 0.0,
+            ties=book.ties(self.setting.connections),
+            alone=cost,
+            alone_ties=alone.ties(self.setting.connections),
+            changes=changes,
+        )
+
+    def _advance(self, until: float) -> Outgoing:
+        self._close_desk()
+        if self.book.stale or self.alone.stale:  # news has come late, from a party that was away
+            self._replan(m.Replan(ties=self._ties))
+        self._ordered_until = until
+        for book in self._books():
+            book.promise(
+                self.setting, self._elsewhere, Meter(Budget(self.budget.seconds / 2, self.budget.work)), self.seed
+            )
+        if isinstance(self.book, BayBook) and isinstance(self.alone, BayBook):
+            if self.alone is not self.book:
+                self.alone.play(self.setting, until, self._elsewhere)
+            self._foreman = Foreman(self.book, self.setting, self._elsewhere, until, self._sailed)
+            yield from self._foreman.lead()
+            return
+        plan, unserved = self.book.draft.plan, self.book.unserved
+        yield from orders(self.book.case(self.setting), plan, self.now, until, self._sailed)
+        busy = any(b.call not in self._sailed for b in plan.berthings) or any(
+            s.start >= until for s in plan.maintenance
+        )
+        yield m.HUB, m.Status(busy=busy, unserved=unserved)

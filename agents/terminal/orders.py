@@ -1,0 +1,51 @@
+"""The orders that carry out part of a plan. They go out only as they fall due, so the hub never sees a plan ahead."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from berthwise.agents.base import Outgoing
+from berthwise.protocol import messages as m
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.plan import Berthing, Plan
+
+EPS = 1e-6
+
+
+def orders(case: Case, plan: Plan, since: float, until: float, sailed: set[str]) -> Outgoing:
+    """Orders for [since, until) at the one terminal of `case`. Vessels that are told to sail are added to `sailed`."""
+    terminal, lengths = case.terminals[0].id, {call.id: call.length for call in case.calls}
+    spells: dict[str, list[m.Spell]] = defaultdict(list)
+    for service in plan.maintenance:
+        if since - EPS <= service.start < until - EPS:
+            yield m.address("crane", terminal, service.crane), m.ParkOrder(**service.model_dump())
+    for b in plan.berthings:
+        if b.call in sailed or b.start >= until - EPS:
+            continue
+        vessel = m.address("vessel", b.call)
+        if b.start >= since - EPS:
+            yield vessel, m.BerthOrder(call=b.call, terminal=terminal, position=b.position, start=b.start)
+        for crane, spell in _spells(case, b, lengths[b.call], since, until):
+            spells[crane].append(spell)
+        if b.end <= until + EPS:
+            sailed.add(b.call)
+            yield vessel, m.SailOrder(call=b.call, end=b.end)
+    for crane, work in sorted(spells.items()):
+        yield (m.address("crane", terminal, crane), m.WorkOrder(spells=tuple(sorted(work, key=lambda s: s.start))))
+
+
+def _spells(case: Case, berthing: Berthing, length: float, since: float, until: float) -> Iterator[tuple[str, m.Spell]]:
+    step, gangs = case.grid.hours, berthing.cranes
+    first = max(0, round((since - berthing.start) / step))
+    last = min(len(gangs), round((until - berthing.start) / step))
+    for period in range(first, last):
+        if period + 1 == last or gangs[period + 1] != gangs[period]:
+            for crane in gangs[period]:
+                spell = m.Spell(
+                    call=berthing.call,
+                    start=berthing.start + first * step,
+                    end=berthing.start + (period + 1) * step,
+                    stretch=(berthing.position, berthing.position + length),
+                    efficiency=len(gangs[period]) ** (case.terminals[0].interference - 1),
+                )
+                yield crane, spell
+            first = period + 1

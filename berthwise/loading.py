@@ -1,0 +1,49 @@
+"""Load a case or a plan from whatever the user gives: an object, a dictionary or a file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from berthwise.files import BUNDLED, PathLike, read_document
+from berthwise.solver.errors import InputError
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.fields import parse
+from berthwise.solver.model.plan import Plan
+
+CaseSource = Case | PathLike | Mapping[str, Any]
+PlanSource = Plan | PathLike | Mapping[str, Any]
+
+
+def load_case(source: CaseSource | None = None) -> Case:
+    """A validated case, from a TOML or JSON file or from a dictionary. By default, the bundled one."""
+    if isinstance(source, Case):
+        return source
+    path = None if isinstance(source, Mapping) else Path(BUNDLED / "default.toml" if source is None else source)
+    document, name = (dict(source), "case") if isinstance(source, Mapping) else (read_document(path or ""), str(path))
+    if isinstance(document, dict) and isinstance(document.get("calls"), str):
+        from berthwise.schedules.importing import with_schedule
+
+        return with_schedule((path.parent if path else Path()) / document.pop("calls"), document, name, {})
+    if isinstance(document, dict) and "schedule" in document:
+        raise InputError(
+            f'{name}: has a [schedule] table but names no schedule. Add calls = "FILE", or use `berthwise import`.'
+        )
+    return parse(Case, document, name)
+
+
+def load_plan(source: PlanSource, case: CaseSource | None = None) -> Plan:
+    """A plan from JSON or a dictionary, whose unknown top-level keys are ignored; or with its case, from a sheet."""
+    if isinstance(source, Plan):
+        return source
+    if not isinstance(source, Mapping) and Path(source).suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        from berthwise.schedules.plans import read_plan
+
+        if case is None:
+            raise InputError(
+                f"{source}: a sheet has dates, which only its case can turn into hours. Give the case too."
+            )
+        return read_plan(source, load_case(case))
+    document, name = (source, "plan") if isinstance(source, Mapping) else (read_document(source), str(source))
+    if isinstance(document, Mapping):
+        document = {key: value for key, value in document.items() if key in Plan.model_fields}
+    return parse(Plan, document, name)

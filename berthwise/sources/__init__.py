@@ -1,0 +1,1 @@
+"""Cases that come from a recipe or from a published benchmark."""

@@ -1,0 +1,372 @@
+"""The checker: every rule of a valid plan, in plain Python that shares no logic with the solvers."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+from typing import NamedTuple
+
+from berthwise.solver.model.case import Case, home, in_hindsight, noticed, rates, struck_terminal, when
+from berthwise.solver.model.events import Breakdown, Closing, Workload
+from berthwise.solver.model.parts import Call, Crane, Maintenance, Terminal
+from berthwise.solver.model.plan import Berthing, Plan, Service
+
+EPS = 1e-6
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A broken rule. `rule` is its number in docs/formats.md."""
+
+    rule: int
+    calls: tuple[str, ...]
+    message: str
+
+    def __str__(self) -> str:
+        return f"rule {self.rule}: {self.message}"
+
+
+class _Stay(NamedTuple):
+    call: Call
+    terminal: Terminal
+    berthing: Berthing
+    excused_from: float  # when an event overtook the stay; infinity if none did
+
+    def breaks(self, rule: int, message: str) -> Violation:
+        return Violation(rule, (self.call.id,), f"{self.call.id} {message}")
+
+
+class _Holder(NamedTuple):
+    """A vessel or a parked crane, as it takes up quay and rail."""
+
+    name: str
+    calls: tuple[str, ...]
+    left: float
+    right: float
+    start: float
+    until: float
+    cranes: Mapping[int, list[int]]  # places on the rail, by period
+
+
+def violations(case: Case, plan: Plan, excused: Mapping[str, float] | None = None) -> list[Violation]:
+    """Every rule that the plan breaks once the case's events have happened.
+
+    `excused` says from when each stay was overtaken by an event. A plan as carried out gets that from the events.
+    """
+    if plan.carried_out:
+        excused = overtaken(case, plan)
+        case = as_carried_out(case, plan)
+    case = in_hindsight(case)
+    calls = {call.id: call for call in case.calls}
+    terminals = {terminal.id: terminal for terminal in case.terminals}
+    found = [*_every_call_once(case, plan), *_transfers(case, plan)]
+    holders: dict[str, list[_Holder]] = defaultdict(list)
+    by_bay = {path.terminal for path in plan.paths}  # rule 9 governs their cranes
+    for berthing in plan.berthings:
+        if berthing.call in calls and berthing.terminal in terminals:
+            since = (excused or {}).get(berthing.call, math.inf)
+            stay = _Stay(calls[berthing.call], terminals[berthing.terminal], berthing, since)
+            found += [*_place(case, stay), *_limits(case, stay), *_pin(case, stay)]
+            if berthing.terminal in by_bay:
+                holders[berthing.terminal].append(_vessel(case, stay, with_cranes=False))
+                continue
+            if malformed := list(_well_formed(case, stay)):
+                found += malformed
+            else:
+                found += [*_gangs(case, stay), *_steady_gang(case, stay), *_work(case, stay)]
+            holders[berthing.terminal].append(_vessel(case, stay, with_cranes=not malformed))
+    found += _maintenance(case, plan, holders)
+    for on_one_quay in holders.values():
+        found += [*_no_overlap(case, on_one_quay), *_crane_order(case, on_one_quay)]
+    return sorted(found, key=lambda violation: violation.rule)
+
+
+def as_carried_out(case: Case, plan: Plan) -> Case:
+    """The case in hindsight, less any extra work that was announced after the vessel had left."""
+    ends = {berthing.call: berthing.end for berthing in plan.berthings}
+    late = [
+        event
+        for event in case.events
+        if isinstance(event, Workload) and ends.get(event.call, math.inf) <= noticed(case, event) + EPS
+    ]
+    timely = [event for event in case.events if event not in late]
+    moves = {call.id: call.moves or 0 for call in in_hindsight(case, timely).calls}
+    return in_hindsight(case, timely + [event for event in late if event.moves < moves.get(event.call, 0)])
+
+
+def overtaken(case: Case, plan: Plan) -> dict[str, float]:
+    """When each vessel, while alongside, first met a breakdown, a closure or a new workload at its terminal."""
+    served = {berthing.call: berthing.terminal for berthing in plan.berthings}
+    surprises = defaultdict(list)
+    for event in case.events:
+        if isinstance(event, Breakdown | Closing):
+            surprises[struck_terminal(case, event)].append(noticed(case, event))
+        elif isinstance(event, Workload) and event.call in served:
+            surprises[served[event.call]].append(noticed(case, event))
+    slow = {t.id: [out for c in t.cranes for out in c.outages if out.pace] for t in in_hindsight(case).terminals}
+
+    def slowed(b: Berthing) -> bool:
+        """Bay by bay, a terminal learns that a crane is slow only by using it."""
+        by_bay = any(path.terminal == b.terminal for path in plan.paths)
+        return by_bay and any(_meet(b.start, b.end, out.start, out.end) for out in slow.get(b.terminal, ()))
+
+    return {
+        b.call: b.start
+        if slowed(b)
+        else min((t for t in surprises[b.terminal] if b.start + EPS < t < b.end - EPS), default=math.inf)
+        for b in plan.berthings
+    }
+
+
+def _meet(a: float, b: float, c: float, d: float) -> bool:
+    return a < d - EPS and c < b - EPS
+
+
+def _on_grid(value: float, step: float) -> bool:
+    return abs(value - round(value / step) * step) <= EPS
+
+
+def _every_call_once(case: Case, plan: Plan) -> Iterator[Violation]:
+    counts = Counter([b.call for b in plan.berthings] + [sent.call for sent in plan.outsourced])
+    for call in case.calls:
+        if (count := counts.pop(call.id, 0)) != 1:
+            fault = f"berths {count} times" if count else "has no berthing"
+            yield Violation(1, (call.id,), f"{call.id} {fault}")
+    for name in counts:
+        yield Violation(1, (name,), f"{name} is not a call of this case")
+
+
+def _transfers(case: Case, plan: Plan) -> Iterator[Violation]:
+    calls = {call.id: call for call in case.calls}
+    terminals = {terminal.id: terminal.max_guests for terminal in case.terminals}
+    partners = {partner.id: partner.max_guests for partner in case.partners}
+    served = [(b.call, b.terminal, terminals) for b in plan.berthings]
+    served += [(sent.call, sent.partner, partners) for sent in plan.outsourced]
+    guests = defaultdict(list)
+    for name, host, known in served:
+        if host not in known:
+            yield Violation(1, (name,), f"{name} is served by {host}, which the case does not have")
+        elif (call := calls.get(name)) and host != home(case, call):
+            guests[host].append(name)
+            if "transfer" not in rates(case, call):
+                yield Violation(1, (name,), f"{name} is served by {host}, but has no `transfer` rate")
+            if host in call.refuses:
+                yield Violation(1, (name,), f"{name} is served by {host}, which it refuses")
+            if host in partners and call.pin:
+                yield Violation(1, (name,), f"{name} is pinned, but is sent to {host}")
+    for host, names in guests.items():
+        if (most := (terminals | partners)[host]) is not None and len(names) > most:
+            yield Violation(1, tuple(names), f"{host} takes {', '.join(names)}, but its max_guests is {most}")
+
+
+def _place(case: Case, stay: _Stay) -> Iterator[Violation]:
+    call, terminal, berthing, excused_from = stay
+    left, right = berthing.position, berthing.position + call.length
+    if left < -EPS or right > terminal.quay + EPS:
+        yield stay.breaks(1, f"lies at {left:g} to {right:g} m, outside the {terminal.quay:g} m quay")
+    if not _on_grid(left, case.grid.metres):
+        yield stay.breaks(1, f"lies at {left:g} m, off the grid of {case.grid.metres:g} m")
+    for depth in terminal.depths:
+        if call.draft and call.draft > depth.depth and _meet(left, right, *terminal.span(depth.stretch)):
+            yield stay.breaks(1, f"has a draft of {call.draft:g} m where the depth is {depth.depth:g} m")
+    until = min(berthing.end, excused_from)
+    for closure in terminal.closures:
+        in_time = _meet(berthing.start, until, closure.start, closure.end)
+        if in_time and _meet(left, right, *terminal.span(closure.stretch)):
+            yield stay.breaks(1, f"lies in the closure from {when(case, closure.start)} to {when(case, closure.end)}")
+
+
+def _limits(case: Case, stay: _Stay) -> Iterator[Violation]:
+    call, _, berthing, excused_from = stay
+    if berthing.start < call.first_start - EPS:
+        earliest = when(case, call.first_start)
+        yield stay.breaks(1, f"starts at {when(case, berthing.start)}, before its earliest start, {earliest}")
+    if call.latest is not None and min(berthing.end, excused_from) > call.latest + EPS:
+        latest = when(case, call.latest)
+        yield stay.breaks(1, f"ends at {when(case, berthing.end)}, after its latest end, {latest}")
+
+
+def _pin(case: Case, stay: _Stay) -> Iterator[Violation]:
+    pin, berthing = stay.call.pin, stay.berthing
+    if pin and berthing.terminal != (terminal := pin.terminal or home(case, stay.call)):
+        yield stay.breaks(1, f"is pinned to {terminal}, but berths at {berthing.terminal}")
+    if pin.position is not None and abs(berthing.position - pin.position) > EPS:
+        yield stay.breaks(1, f"is pinned at {pin.position:g} m, but lies at {berthing.position:g} m")
+    if pin.start is not None and abs(berthing.start - pin.start) > EPS:
+        yield stay.breaks(1, f"is pinned at {when(case, pin.start)}, but starts at {when(case, berthing.start)}")
+
+
+def _well_formed(case: Case, stay: _Stay) -> Iterator[Violation]:
+    berthing, step = stay.berthing, case.grid.hours
+    if not _on_grid(berthing.start, step):
+        yield stay.breaks(1, f"starts at hour {berthing.start:g}, off the grid of {step:g} h")
+    if berthing.end <= berthing.start + EPS:
+        yield stay.breaks(1, "does not end after it starts")
+    elif abs(berthing.start + len(berthing.cranes) * step - berthing.end) > EPS:
+        periods = (berthing.end - berthing.start) / step
+        yield stay.breaks(3, f"stays {periods:g} periods, but lists cranes for {len(berthing.cranes)}")
+    known = {crane.id for crane in stay.terminal.cranes}
+    for name in sorted({name for gang in berthing.cranes for name in gang} - known):
+        yield stay.breaks(3, f"uses crane {name}, which {stay.terminal.id} does not have")
+
+
+def _periods(case: Case, berthing: Berthing) -> Iterator[tuple[float, tuple[str, ...]]]:
+    return ((berthing.start + i * case.grid.hours, gang) for i, gang in enumerate(berthing.cranes))
+
+
+def _gangs(case: Case, stay: _Stay) -> Iterator[Violation]:
+    call, terminal, berthing, excused_from = stay
+    rail = {crane.id: place for place, crane in enumerate(terminal.cranes)}
+    first_seen: dict[str, float] = {}
+    for time, gang in _periods(case, berthing):
+        faults = []
+        least = call.min_cranes if time < excused_from - EPS else 0
+        if not least <= len(gang) <= call.max_cranes:
+            faults.append(f"has {len(gang)} cranes, not {call.min_cranes} to {call.max_cranes}")
+        if len(set(gang)) < len(gang):
+            faults.append("lists a crane twice")
+        places = [rail[name] for name in gang]
+        for crane in terminal.cranes[min(places) : max(places) + 1] if gang else ():
+            broken = any(_meet(time, time + case.grid.hours, out.start, out.end) for out in crane.outages)
+            left, right = terminal.span(crane.reach)
+            if crane.id not in gang:
+                faults += [] if broken else [f"has cranes that are not neighbours: {crane.id} is between them"]
+            elif broken:
+                faults.append(f"uses {crane.id}, which has broken down")
+            elif berthing.position < left - EPS or berthing.position + call.length > right + EPS:
+                faults.append(f"is not wholly within the reach of {crane.id}")
+        for fault in faults:
+            first_seen.setdefault(fault, time)
+    for fault, time in first_seen.items():
+        yield stay.breaks(3, f"{fault} ({when(case, time)})")
+
+
+def _steady_gang(case: Case, stay: _Stay) -> Iterator[Violation]:
+    gangs = stay.terminal.gangs
+    for (_, before), (time, gang) in pairwise(_periods(case, stay.berthing)):
+        if time >= stay.excused_from - EPS:
+            return
+        if gangs == "fixed_cranes" and set(gang) != set(before):
+            yield stay.breaks(3, f"changes cranes at {when(case, time)}, but gangs are fixed_cranes")
+            return
+        if (gangs == "fixed_size" or stay.call.hours_by_cranes) and len(gang) != len(before):
+            yield stay.breaks(3, f"changes its number of cranes at {when(case, time)}, but that must stay fixed")
+            return
+
+
+def _work(case: Case, stay: _Stay) -> Iterator[Violation]:
+    call, terminal, berthing, _ = stay
+    gangs = [set(gang) for gang in berthing.cranes if gang]
+    if table := call.hours_by_cranes:
+        hours = [table[min(max(len(gang), call.min_cranes), call.max_cranes) - call.min_cranes] for gang in gangs]
+        shares = (min(1, len(gang) / call.min_cranes) / h for gang, h in zip(gangs, hours, strict=True))
+        if (share := math.fsum(shares) * case.grid.hours) < 1 - EPS:
+            yield stay.breaks(5, f"stays for only {share:.1%} of the hours that its gang needs")
+        return
+    rate = {crane.id: crane.rate for crane in terminal.cranes}
+    paces = (sum(rate[name] for name in gang) * len(gang) ** (terminal.interference - 1) for gang in gangs)
+    done, needed = math.fsum(paces) * case.grid.hours, call.moves or 0.0
+    if call.preferred is not None and terminal.id == home(case, call):
+        needed *= 1 + terminal.off_position_work * abs(berthing.position - call.preferred)
+    if done < needed - EPS:
+        yield stay.breaks(5, f"gets {done:g} moves of work, but needs {needed:g}")
+
+
+def _vessel(case: Case, stay: _Stay, with_cranes: bool) -> _Holder:
+    call, terminal, berthing, _ = stay
+    rail = {crane.id: place for place, crane in enumerate(terminal.cranes)}
+    periods = _periods(case, berthing) if with_cranes else ()
+    cranes = {round(time / case.grid.hours): [rail[name] for name in gang] for time, gang in periods if gang}
+    until = berthing.end + berthing.buffer + terminal.clearance
+    left = berthing.position
+    return _Holder(call.id, (call.id,), left, left + call.length, berthing.start, until, cranes)
+
+
+def _maintenance(case: Case, plan: Plan, holders: dict[str, list[_Holder]]) -> Iterator[Violation]:
+    """Check each crane's maintenance, and add the parked cranes to `holders`."""
+    planned = defaultdict(list)
+    for service in plan.maintenance:
+        planned[service.crane].append(service)
+    for terminal in case.terminals:
+        for place, crane in enumerate(terminal.cranes):
+            services = planned.pop(crane.id, []) if crane.maintenance else []
+            if len(services) != len(crane.maintenance):
+                fault = f"needs maintenance {len(crane.maintenance)} times, but has it {len(services)} times"
+                yield Violation(6, (), f"{crane.id} {fault}")
+            elif not _match(services, crane.maintenance):
+                yield Violation(6, (), f"{crane.id}'s maintenance starts outside its window or is too short")
+            for service in () if any(path.terminal == terminal.id for path in plan.paths) else services:
+                yield from _parking(case, terminal, place, service)
+                holders[terminal.id].append(_parked(case, crane, place, service))
+    for name in planned:
+        yield Violation(6, (), f"{name} has maintenance in the plan, but none in the case")
+
+
+def _match(services: Collection[Service], jobs: tuple[Maintenance, ...]) -> bool:
+    """Whether every service can be paired with a job of its own (bipartite matching)."""
+    owner: dict[int, Service] = {}
+
+    def assign(service: Service, tried: set[int]) -> bool:
+        for k, job in enumerate(jobs):
+            in_window = job.earliest - EPS <= service.start <= job.latest + EPS
+            if k not in tried and in_window and service.end - service.start >= job.hours - EPS:
+                tried.add(k)
+                if k not in owner or assign(owner[k], tried):
+                    owner[k] = service
+                    return True
+        return False
+
+    return all(assign(service, set()) for service in services)
+
+
+def _parking(case: Case, terminal: Terminal, place: int, service: Service) -> Iterator[Violation]:
+    crane = terminal.cranes[place]
+    left, right = service.position, service.position + crane.width
+    reach = terminal.span(crane.reach)
+    if not (_on_grid(left, case.grid.metres) and _on_grid(service.start, case.grid.hours)):
+        yield Violation(6, (), f"{crane.id}'s maintenance is off the grid")
+    if left < reach[0] - EPS or right > reach[1] + EPS:
+        yield Violation(6, (), f"{crane.id} parks at {left:g} m, outside its reach")
+    before = sum(other.width for other in terminal.cranes[:place])
+    after = sum(other.width for other in terminal.cranes[place + 1 :])
+    if left < before - EPS or right > terminal.quay - after + EPS:
+        yield Violation(6, (), f"{crane.id} parks at {left:g} m and leaves no room for the cranes beside it")
+
+
+def _parked(case: Case, crane: Crane, place: int, service: Service) -> _Holder:
+    first = math.floor(service.start / case.grid.hours + EPS)
+    # A plan may claim any length. Past the longest job plus a year, more periods show nothing new.
+    longest = service.start + max(job.hours for job in crane.maintenance) + 8760
+    periods = range(first, math.ceil(min(service.end, longest) / case.grid.hours - EPS))
+    left = service.position
+    cranes = {period: [place] for period in periods}
+    return _Holder(f"{crane.id} in maintenance", (), left, left + crane.width, service.start, service.end, cranes)
+
+
+def _no_overlap(case: Case, holders: list[_Holder]) -> Iterator[Violation]:
+    present: list[_Holder] = []
+    for b in sorted(holders, key=lambda holder: holder.start):
+        present = [a for a in present if a.until > b.start + EPS]
+        for a in present:
+            if _meet(a.left, a.right, b.left, b.right):
+                where = f"{max(a.left, b.left):g} to {min(a.right, b.right):g} m"
+                message = f"{a.name} and {b.name} both hold {where} at {when(case, b.start)}"
+                yield Violation(2 if a.calls and b.calls else 6, a.calls + b.calls, message)
+        present.append(b)
+
+
+def _crane_order(case: Case, holders: list[_Holder]) -> Iterator[Violation]:
+    by_period = defaultdict(list)
+    for holder in sorted(holders, key=lambda holder: holder.left):
+        for period in holder.cranes:
+            by_period[period].append(holder)
+    reported = set()
+    for period in sorted(by_period):
+        for a, b in combinations(by_period[period], 2):
+            if max(a.cranes[period]) >= min(b.cranes[period]) and (a.name, b.name) not in reported:
+                reported.add((a.name, b.name))
+                shared = set(a.cranes[period]) & set(b.cranes[period])
+                fault = "use the same crane" if shared else "have cranes that cross"
+                message = f"{a.name} and {b.name} {fault} at {when(case, period * case.grid.hours)}"
+                yield Violation(4, a.calls + b.calls, message)

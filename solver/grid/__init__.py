@@ -1,0 +1,1 @@
+"""A case in whole periods and cells, as the solvers see it."""

@@ -1,0 +1,328 @@
+"""Turn a case and its frozen past into a Problem."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from berthwise.solver.check.costs import charges
+from berthwise.solver.grid.problem import Block, Elsewhere, Job, Kind, Link, Option, Problem, Quay, Situation
+from berthwise.solver.grid.time_costs import NEVER, TimeCosts
+from berthwise.solver.model.case import Case, home, rates
+from berthwise.solver.model.parts import Call, Connection, Maintenance, Terminal
+from berthwise.solver.model.plan import Berthing, Plan, Service
+from berthwise.solver.tolerances import WORK_TOLERANCE, total
+
+EPS = 1e-9
+
+
+def up(value: float) -> int:
+    return min(NEVER, math.ceil(value - EPS))
+
+
+def down(value: float) -> int:
+    return min(NEVER, math.floor(value + EPS))
+
+
+def discretise(case: Case, situation: Situation, transfers: bool = True) -> Problem:
+    """`case` has no events left. A call that has no possible berth becomes a job with no options."""
+    return _Builder(case, situation, transfers).problem()
+
+
+def links(
+    problem: Problem, connections: Iterable[Connection], elsewhere: Elsewhere, absent: frozenset[str] = frozenset()
+) -> tuple[tuple[Link, ...], float]:
+    """The connections that planning can still decide, and the cost of those missed among calls that have berthed."""
+    jobs = {job.name: j for j, job in enumerate(problem.jobs) if job.is_call and job.name not in absent}
+    ends = {b.call: b.end for b in problem.past.berthings}
+    starts = {b.call: b.start for b in problem.past.berthings}
+    starts |= {job.name: job.begun.start for job in problem.jobs if job.is_call and job.begun}
+    found, missed = [], 0.0
+    for connection in connections:
+        lag, names = connection.hours / problem.hours, (connection.source, connection.target)
+        source = jobs.get(names[0], -1)
+        target = -1 if names[1] in starts else jobs.get(names[1], -1)
+        end = ends.get(names[0], elsewhere[names[0]][1] if names[0] in elsewhere else None)
+        start = starts.get(names[1], elsewhere[names[1]][0] if names[1] in elsewhere else None)
+        if source >= 0 and target >= 0:
+            found.append(Link(source, target, lag, connection.cost))
+        elif source >= 0 and start is not None:
+            found.append(Link(source, -1, lag, connection.cost, start / problem.hours))
+        elif target >= 0 and end is not None:
+            found.append(Link(-1, target, lag, connection.cost, end / problem.hours))
+        elif names[0] in ends and names[1] in starts and ends[names[0]] + connection.hours > starts[names[1]] + EPS:
+            missed += connection.cost
+    return tuple(found), missed
+
+
+class _Builder:
+    def __init__(self, case: Case, situation: Situation, transfers: bool) -> None:
+        self.case, self.situation, self.transfers = case, situation, transfers
+        self.hours, self.metres = case.grid.hours, case.grid.metres
+        self.now = up(situation.now / self.hours)
+        self.calls = {call.id: call for call in case.calls}
+        self.terminals = {terminal.id: terminal for terminal in case.terminals}
+        self.baseline = {b.call: b for b in situation.baseline.berthings} if situation.baseline else {}
+        self.alongside: dict[str, Berthing] = {}
+        self.departed: list[Berthing] = []
+        for berthing in situation.plan.berthings:
+            if self.now and berthing.call in self.calls and berthing.start < situation.now - EPS:
+                self._recall(berthing)
+        self.outsourced = [sent for sent in situation.plan.outsourced if self.now and sent.call in self.calls]
+        self.serviced = [s for s in situation.plan.maintenance if self.now and s.start < situation.now - EPS]
+
+    def _recall(self, berthing: Berthing) -> None:
+        """Sort a stay that has begun into those that are over and those with work left."""
+        gangs = berthing.cranes[: self.now - round(berthing.start / self.hours)]
+        so_far = berthing.but(cranes=gangs, buffer=0.0, buffer_cranes=(), end=min(berthing.end, self.now * self.hours))
+        call, terminal = self.calls[berthing.call], self.terminals[berthing.terminal]
+        work, extra = self._work(call, terminal)
+        need = work + extra * abs(berthing.position - (call.preferred or 0)) / self.metres
+        if berthing.end <= self.now * self.hours + EPS or self._done(call, terminal, so_far) >= need - WORK_TOLERANCE:
+            self.departed.append(so_far)
+        else:
+            self.alongside[call.id] = so_far
+
+    def problem(self) -> Problem:
+        over = {b.call for b in self.departed} | {sent.call for sent in self.outsourced}
+        jobs = [self._call(call) for call in self.case.calls if call.id not in over]
+        jobs += [job for quay in range(len(self.case.terminals)) for job in self._maintenance(quay)]
+        past = Plan(
+            berthings=tuple(self.departed),
+            maintenance=tuple(s for s in self.serviced if up(s.end / self.hours) <= self.now),
+            outsourced=tuple(self.outsourced),
+        )
+        spent = total(c.amount for c in charges(self.case.but(connections=()), past, self.situation.baseline))
+        jobs.sort(key=lambda job: job.earliest)
+        problem = Problem(self.hours, self.metres, tuple(self._quays()), tuple(jobs), (), past, spent)
+        open_links, missed = links(problem, self.case.connections, self.situation.elsewhere)
+        return replace(problem, links=open_links, missed=missed)
+
+    def _quays(self) -> Iterator[Quay]:
+        for terminal in self.case.terminals:
+            guests = sum(b.terminal == terminal.id != home(self.case, self.calls[b.call]) for b in self.departed)
+            yield Quay(
+                terminal.id,
+                NEVER if terminal.max_guests is None else terminal.max_guests - guests,
+                cranes=tuple(crane.id for crane in terminal.cranes),
+                rates=tuple(crane.rate for crane in terminal.cranes),
+                outages=tuple(
+                    (k, down(outage.start / self.hours), up(outage.end / self.hours))
+                    for k, crane in enumerate(terminal.cranes)
+                    for outage in crane.outages
+                ),
+                interchangeable=_one_rate(terminal) and _full_reach(terminal),
+            )
+        for partner in self.case.partners:
+            guests = sum(sent.partner == partner.id for sent in self.outsourced)
+            yield Quay(partner.id, NEVER if partner.max_guests is None else partner.max_guests - guests)
+
+    def _call(self, call: Call) -> Job:
+        rate, begun = rates(self.case, call), self.alongside.get(call.id)
+        earliest = max(self.now, up(call.first_start / self.hours))
+        last_end = NEVER if call.latest is None or call.id in self.situation.excused else down(call.latest / self.hours)
+        last_start = last_end - 1
+        if begun:
+            earliest = last_start = self.now
+        elif call.pin.start is not None:
+            last_start = round(call.pin.start / self.hours)
+            earliest = max(earliest, last_start)
+        before = self.baseline.get(call.id)
+        time_costs = TimeCosts(
+            eta=call.eta / self.hours,
+            due=NEVER if call.due is None else call.due / self.hours,
+            deadline=NEVER if call.deadline is None else down(call.deadline / self.hours),
+            planned_end=before.end / self.hours if before else NEVER,
+            planned_start=before.start / self.hours if before else 0.0,
+            buffered_start=(before.start + before.buffer) / self.hours if before else NEVER,
+            shift_start=0.0 if begun or not before else rate.get("shift_start", 0) * self.hours,
+            turnaround=rate.get("turnaround", 0) * self.hours,
+            waiting=0.0 if begun else rate.get("waiting", 0) * self.hours,
+            early=0.0 if begun else rate.get("early", 0) * self.hours,
+            late=rate.get("late", 0) * self.hours,
+            missed_deadline=rate.get("missed_deadline", 0),
+            shift_end=rate.get("shift_end", 0) * self.hours,
+            crane_period=rate.get("crane_hour", 0) * self.hours,
+        )
+        options = tuple(self._options(call, rate, earliest))
+        return Job(
+            call.id, up(call.length / self.metres), earliest, last_start, last_end, options, time_costs, begun=begun
+        )
+
+    def _options(self, call: Call, rate: Mapping[str, float], earliest: int) -> Iterator[Option]:
+        own = home(self.case, call)
+        hosts = [own]
+        if begun := self.alongside.get(call.id):
+            hosts = [begun.terminal]
+        elif call.pin:
+            hosts = [call.pin.terminal or own]
+        elif self.transfers and "transfer" in rate:
+            hosts = [
+                host for host in (*self.terminals, *(p.id for p in self.case.partners)) if host not in call.refuses
+            ]
+        for quay, terminal in enumerate(self.case.terminals):
+            if terminal.id in hosts and (option := self._berth(call, rate, quay, earliest)):
+                yield option
+        for quay, partner in enumerate(self.case.partners, start=len(self.terminals)):
+            if partner.id in hosts:
+                yield Option(quay, Kind.OUTSIDE, guest=True, fixed=rate["transfer"] + partner.tariff * call.cargo)
+
+    def _berth(self, call: Call, rate: Mapping[str, float], quay: int, earliest: int) -> Option | None:
+        terminal, begun = self.case.terminals[quay], self.alongside.get(call.id)
+        guest = terminal.id != home(self.case, call)
+        first, last = 0, down((terminal.quay - call.length) / self.metres)
+        if (position := begun.position if begun else call.pin.position) is not None:
+            first = round(position / self.metres)
+            last = min(last, first)
+        kind, least, most, covers = self._gang_rules(call, terminal)
+        if first > last or least > most:
+            return None
+        work, extra = self._work(call, terminal)
+        fixed = rate["transfer"] if guest else 0.0
+        if begun:
+            work -= self._done(call, terminal, begun)
+            fixed += rate.get("waiting", 0) * max(0.0, begun.start - call.eta)
+            fixed += rate.get("early", 0) * max(0.0, call.eta - begun.start)
+            fixed += rate.get("crane_hour", 0) * self.hours * sum(map(len, begun.cranes))
+        preferred = None if guest else call.preferred
+        before, rewards = self.baseline.get(call.id), self.situation.rewards.get(call.id, (0.0,))
+        if begun and before:
+            fixed += rate.get("shift_start", 0) * max(
+                0.0, before.start - begun.start, begun.start - before.start - before.buffer
+            )
+        anchor = before.position if before and before.terminal == terminal.id else None
+        option = Option(
+            quay,
+            kind,
+            guest,
+            fixed - max(rewards),
+            first,
+            last,
+            hold=up(terminal.clearance / self.hours),
+            blocks=tuple(block for block in self._blocks(call, terminal) if block.end > earliest),
+            covers=covers,
+            min_size=least,
+            max_size=most,
+            yields=tuple(self._yield(call, terminal, size) for size in range(most + 1)),
+            rated=not (call.hours_by_cranes or _one_rate(terminal)),
+            work=work,
+            extra_work=extra,
+            preferred=(preferred or 0) / self.metres,
+            position_rate=0.0 if preferred is None else rate.get("position", 0) * self.metres,
+            anchor=(anchor or 0) / self.metres,
+            anchor_rate=0.0 if anchor is None else rate.get("shift_position", 0) * self.metres,
+            planned_size=round(before.gang_size) if before else 0,
+            size_rate=rate.get("shift_cranes", 0) if before and kind != Kind.VARIABLE else 0.0,
+            buffer_costs=tuple(max(rewards) - reward for reward in rewards),
+        )
+        return _with_bounds(option, [crane.rate for crane in terminal.cranes], rate.get("crane_hour", 0) * self.hours)
+
+    def _gang_rules(self, call: Call, terminal: Terminal) -> tuple[Kind, int, int, tuple[tuple[int, int], ...]]:
+        kind, least, most = (Kind[terminal.gangs.upper()], call.min_cranes, min(call.max_cranes, len(terminal.cranes)))
+        if call.hours_by_cranes and kind == Kind.VARIABLE:
+            kind = Kind.FIXED_SIZE
+        reaches = () if _full_reach(terminal) else (terminal.span(crane.reach) for crane in terminal.cranes)
+        covers = tuple((up(left / self.metres), down((right - call.length) / self.metres)) for left, right in reaches)
+        begun = self.alongside.get(call.id)
+        if call.id in self.situation.excused:
+            return Kind.VARIABLE, 0, most, covers
+        if begun and kind != Kind.VARIABLE:
+            least = most = len(begun.cranes[-1])
+            held = [k for k, crane in enumerate(terminal.cranes) if crane.id in begun.cranes[-1]]
+            if kind == Kind.FIXED_CRANES and held:
+                rail = range(len(terminal.cranes))
+                covers = tuple((0, NEVER) if held[0] <= k <= held[-1] else (1, 0) for k in rail)
+        return kind, least, most, covers
+
+    def _work(self, call: Call, terminal: Terminal) -> tuple[float, float]:
+        """The work at the preferred position, and the extra for each cell away. A table's work counts as 1."""
+        if call.moves is None:
+            return 1.0, 0.0
+        off_position = call.preferred is not None and terminal.id == home(self.case, call)
+        return call.moves, call.moves * terminal.off_position_work * self.metres if off_position else 0.0
+
+    def _yield(self, call: Call, terminal: Terminal, size: int) -> float:
+        if not size:
+            return 0.0
+        if table := call.hours_by_cranes:
+            return self.hours / table[max(0, size - call.min_cranes)] * min(1, size / call.min_cranes)
+        summed_rates = size * terminal.cranes[0].rate if _one_rate(terminal) else 1.0
+        return float(self.hours * size ** (terminal.interference - 1) * summed_rates)
+
+    def _done(self, call: Call, terminal: Terminal, so_far: Berthing) -> float:
+        if call.hours_by_cranes or _one_rate(terminal):
+            return sum(self._yield(call, terminal, len(gang)) for gang in so_far.cranes)
+        rate = {crane.id: crane.rate for crane in terminal.cranes}
+        return sum(self._yield(call, terminal, len(gang)) * sum(map(rate.__getitem__, gang)) for gang in so_far.cranes)
+
+    def _block(self, length: float, stretch: tuple[float, float], start: float, end: float) -> Block:
+        first, last = down((stretch[0] - length) / self.metres) + 1, up(stretch[1] / self.metres) - 1
+        return Block(first, last, down(start / self.hours), up(end / self.hours))
+
+    def _blocks(self, call: Call, terminal: Terminal) -> Iterator[Block]:
+        yield from self._still_held(call.length, terminal)
+        for depth in terminal.depths:
+            if call.draft and call.draft > depth.depth:
+                yield self._block(call.length, terminal.span(depth.stretch), 0, 0)._replace(end=NEVER)
+        for closure in () if call.id in self.situation.excused else terminal.closures:
+            yield self._block(call.length, terminal.span(closure.stretch), closure.start, closure.end)
+
+    def _still_held(self, length: float, terminal: Terminal) -> Iterator[Block]:
+        for b in self.departed:
+            until = b.end + b.buffer + terminal.clearance
+            if b.terminal == terminal.id and until > self.now * self.hours + EPS:
+                yield self._block(length, (b.position, b.position + self.calls[b.call].length), b.start, until)
+
+    def _maintenance(self, quay: int) -> Iterator[Job]:
+        for k, crane in enumerate(self.case.terminals[quay].cranes):
+            waiting = sorted(crane.maintenance, key=lambda job: job.latest)
+            for service in sorted((s for s in self.serviced if waiting and s.crane == crane.id), key=lambda s: s.start):
+                waiting.remove(job := next(job for job in waiting if serves(service, job)))
+                if up(service.end / self.hours) > self.now:
+                    yield self._service(quay, k, job, service)
+            yield from (self._service(quay, k, job, None) for job in waiting)
+
+    def _service(self, quay: int, k: int, job: Maintenance, begun: Service | None) -> Job:
+        terminal = self.case.terminals[quay]
+        crane, (left, right) = terminal.cranes[k], terminal.span(terminal.cranes[k].reach)
+        left = max(left, sum(other.width for other in terminal.cranes[:k]))
+        right = min(right, terminal.quay - sum(other.width for other in terminal.cranes[k + 1 :]))
+        first, last = up(left / self.metres), down((right - crane.width) / self.metres)
+        earliest, last_start = max(self.now, up(job.earliest / self.hours)), down(job.latest / self.hours)
+        periods = max(1, up(job.hours / self.hours))
+        if begun:
+            first = last = round(begun.position / self.metres)
+            earliest = last_start = self.now
+            periods = up(begun.end / self.hours) - self.now
+        blocks = tuple(self._still_held(crane.width, terminal))
+        option = Option(quay, Kind.PARKED, first=first, last=last, blocks=blocks, shortest=periods, longest=periods)
+        options = (option,) if first <= last else ()
+        length = up(crane.width / self.metres)
+        return Job(crane.id, length, earliest, last_start, NEVER, options, crane=k, hours=job.hours, begun=begun)
+
+
+def serves(service: Service, job: Maintenance) -> bool:
+    in_window = job.earliest - 1e-6 <= service.start <= job.latest + 1e-6
+    return in_window and abs(service.end - service.start - job.hours) < 1e-6
+
+
+def _one_rate(terminal: Terminal) -> bool:
+    return len({crane.rate for crane in terminal.cranes}) == 1
+
+
+def _full_reach(terminal: Terminal) -> bool:
+    return all(not c.reach or (c.reach[0] <= 0 and c.reach[1] >= terminal.quay) for c in terminal.cranes)
+
+
+def _with_bounds(option: Option, crane_rates: Sequence[float], crane_period: float) -> Option:
+    """Add the bounds on the stay's length and on its cost of cranes."""
+    sizes, ordered = range(max(1, option.min_size), option.max_size + 1), sorted(crane_rates)
+    if not sizes:
+        return replace(option, shortest=1, longest=1)
+    fastest = {q: option.yields[q] * (sum(ordered[-q:]) if option.rated else 1) for q in sizes}
+    slowest = min(option.yields[q] * (sum(ordered[:q]) if option.rated else 1) for q in sizes)
+    least_work = max(0.0, option.need(min(max(option.preferred, option.first), option.last)))
+    most_work = max(option.need(option.first), option.need(option.last))
+    shortest = max(1, math.ceil(least_work / max(fastest.values())))
+    crane_periods = max(shortest * option.min_size, up(least_work * min(q / fastest[q] for q in sizes)))
+    longest = max(1, math.ceil(most_work / slowest))
+    return replace(option, shortest=shortest, longest=longest, least_crane_cost=crane_period * crane_periods)

@@ -1,0 +1,247 @@
+"""A case on the grid: the one form that the search and CP-SAT both solve.
+
+Times are periods and positions are cells of the grid. Calls and maintenance are both jobs.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+from berthwise.solver.grid.time_costs import NEVER, TimeCosts, time_cost
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.plan import Berthing, Plan, Service
+from berthwise.solver.tolerances import WORK_TOLERANCE
+
+
+class Kind(IntEnum):
+    """How a job holds cranes."""
+
+    VARIABLE = 0
+    FIXED_SIZE = 1
+    FIXED_CRANES = 2
+    PARKED = 3
+    OUTSIDE = 4
+
+
+class Block(NamedTuple):
+    """A job may not lie at positions `first` to `last` during periods [start, end)."""
+
+    first: int
+    last: int
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Quay:
+    """A terminal, or an outside partner, which has no cranes."""
+
+    id: str
+    max_guests: int
+    cranes: tuple[str, ...] = ()
+    rates: tuple[float, ...] = ()
+    outages: tuple[tuple[int, int, int], ...] = ()  # crane, start, end
+    interchangeable: bool = True  # the cranes have one rate and reach everywhere
+
+    def working(self, period: int) -> list[int]:
+        broken = {crane for crane, start, end in self.outages if start <= period < end}
+        return [crane for crane in range(len(self.cranes)) if crane not in broken]
+
+
+@dataclass(frozen=True)
+class Option:
+    """One quay at which a job may be served."""
+
+    quay: int
+    kind: Kind
+    guest: bool = False
+    fixed: float = 0.0  # cost that no decision at this quay changes
+    first: int = 0  # positions
+    last: int = 0
+    hold: int = 0  # periods of clearance
+    blocks: tuple[Block, ...] = ()
+    covers: tuple[tuple[int, int], ...] = ()  # for each crane, the positions it reaches; empty if all reach all
+    min_size: int = 0
+    max_size: int = 0
+    yields: tuple[float, ...] = ()  # work in a period, by gang size
+    rated: bool = False  # whether `yields` is still to be multiplied by the gang's summed rates
+    work: float = 0.0  # still to do, at the preferred position
+    extra_work: float = 0.0  # for each cell away from it
+    preferred: float = 0.0
+    position_rate: float = 0.0
+    anchor: float = 0.0  # the baseline's position
+    anchor_rate: float = 0.0
+    planned_size: int = 0  # the baseline's gang
+    size_rate: float = 0.0
+    buffer_costs: tuple[float, ...] = (0.0,)  # for each length of buffer that it may have
+    shortest: int = 0  # bounds on the stay; `longest` leaves out pauses
+    longest: int = 0
+    least_crane_cost: float = 0.0
+
+    @property
+    def most_buffer(self) -> int:
+        return len(self.buffer_costs) - 1
+
+    def need(self, position: float) -> float:
+        return self.work + self.extra_work * abs(position - self.preferred) - WORK_TOLERANCE
+
+    def reached_by(self, cranes: Iterable[int]) -> tuple[int, int]:
+        """The first and last of its positions that all these cranes reach."""
+        spans = [(self.first, self.last), *(self.covers[k] for k in cranes if self.covers)]
+        return max(first for first, _ in spans), min(last for _, last in spans)
+
+    def position_cost(self, position: int) -> float:
+        return self.position_rate * abs(position - self.preferred) + self.anchor_rate * abs(position - self.anchor)
+
+    @cached_property
+    def least_position_cost(self) -> float:
+        near = (step(target) for target in (self.preferred, self.anchor) for step in (math.floor, math.ceil))
+        return min(self.position_cost(min(max(x, self.first), self.last)) for x in near)
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str  # of the call, or of the crane
+    length: int
+    earliest: int
+    last_start: int
+    last_end: int
+    options: tuple[Option, ...]
+    time_costs: TimeCosts = field(default_factory=TimeCosts)
+    crane: int = -1  # which crane this is the maintenance of
+    hours: float = 0.0  # of maintenance
+    begun: Berthing | Service | None = None  # what is already done of it
+    last_sum: int = 2 * NEVER  # of start and end: a limit on waiting and lateness together
+
+    @property
+    def is_call(self) -> bool:
+        return self.crane < 0
+
+    @property
+    def arrival(self) -> int:
+        """From this start on, no cost of the job's own falls with time."""
+        settled = max(self.time_costs.eta, self.time_costs.planned_start if self.time_costs.shift_start else 0.0)
+        return max(self.earliest, min(math.ceil(settled), self.last_start))
+
+    @cached_property
+    def cheapest_start(self) -> int:
+        """For any given end."""
+        return min(range(self.earliest, self.arrival + 1), key=lambda start: time_cost(self.time_costs, start, 0))
+
+    def least_at(self, option: Option) -> float:
+        """A lower bound on the job's cost at one quay."""
+        if option.kind == Kind.OUTSIDE:
+            return option.fixed
+        starts = range(self.earliest, self.arrival + 1)
+        timing = min(time_cost(self.time_costs, start, start + option.shortest) for start in starts)
+        return option.fixed + option.least_position_cost + option.least_crane_cost + timing
+
+    @cached_property
+    def least(self) -> float:
+        return min(map(self.least_at, self.options), default=0.0)
+
+
+class Link(NamedTuple):
+    """A connection: `cost` is paid unless the source's end + `lag` <= the target's start.
+
+    An end that is no job of the problem is -1, and its time is `time`.
+    """
+
+    source: int
+    target: int
+    lag: float
+    cost: float
+    time: float = 0.0
+
+
+class Stay(NamedTuple):
+    """A job as placed. `gangs` holds the cranes' places on the rail, for each period."""
+
+    option: int
+    position: int = 0
+    start: int = 0
+    gangs: tuple[tuple[int, ...], ...] = ()
+    buffer: int = 0
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.gangs)
+
+
+Solution = Sequence[Stay | None]
+#: Start and end, as far as known, of connected calls that another terminal serves.
+Elsewhere = Mapping[str, tuple[float | None, float | None]]
+
+
+@dataclass(frozen=True)
+class Situation:
+    """Where planning starts from. Of `plan`, what began before `now` is fact, and the rest is a warm start."""
+
+    now: float = 0.0
+    plan: Plan = field(default_factory=lambda: Plan(berthings=()))
+    baseline: Plan | None = None
+    #: Vessels alongside that are let off closures, `latest` and their gang's rules, and since when.
+    excused: Mapping[str, float] = field(default_factory=dict)
+    elsewhere: Elsewhere = field(default_factory=dict)
+    #: The case as it was when the baseline was made, where that is known.
+    foreseen: Case | None = None
+    #: For the calls that may have a buffer: what one of 0, 1, 2, ... periods is worth.
+    rewards: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Problem:
+    hours: float
+    metres: float
+    quays: tuple[Quay, ...]
+    jobs: tuple[Job, ...]  # by earliest start
+    links: tuple[Link, ...]
+    past: Plan  # what is over and done with
+    spent: float  # on its calls
+    missed: float = 0.0  # on its connections
+    cycle: int = 0  # if set, no stretch is in use for longer from first to last
+
+    @property
+    def constant(self) -> float:
+        return self.spent + self.missed
+
+    @cached_property
+    def calm(self) -> int:
+        """The period from which nothing arrives, closes, breaks or falls due to start."""
+        times = [job.arrival for job in self.jobs]
+        times += [job.last_start + job.options[0].longest for job in self.jobs if job.options and not job.is_call]
+        times += [b.end for job in self.jobs for option in job.options for b in option.blocks if b.end < NEVER]
+        times += [end for quay in self.quays for _, _, end in quay.outages]
+        times += [math.ceil(link.time + link.lag) for link in self.links if link.source < 0]
+        return max(times, default=0)
+
+    def horizon(self, jobs: Sequence[int]) -> int:
+        """Some cheapest plan of these jobs ends by then: past `calm`, idle periods can be cut out for free."""
+        lag = math.ceil(max((link.lag for link in self.links), default=0))
+        spans = (max((o.longest + o.hold + o.most_buffer for o in self.jobs[j].options), default=0) for j in jobs)
+        return self.calm + sum(span + lag + 1 for span in spans)
+
+    def cost(self, index: int, stay: Stay) -> float:
+        """One job's cost, connections aside."""
+        job = self.jobs[index]
+        option = job.options[stay.option]
+        if option.kind == Kind.OUTSIDE:
+            return option.fixed
+        cranes = job.time_costs.crane_period * sum(map(len, stay.gangs))
+        cranes += option.size_rate * abs(len(stay.gangs[0]) - option.planned_size)
+        fixed = option.fixed + option.buffer_costs[stay.buffer]
+        return fixed + option.position_cost(stay.position) + cranes + time_cost(job.time_costs, stay.start, stay.end)
+
+    def total(self, stays: Mapping[int, Stay]) -> float:
+        """The cost of some jobs, with the connections that depend on them alone."""
+        cost = math.fsum(self.cost(index, stay) for index, stay in stays.items())
+        berthed = {index for index, stay in stays.items() if stay.gangs} | {-1}
+        for link in self.links:
+            if link.source in berthed and link.target in berthed:
+                end = link.time if link.source < 0 else stays[link.source].end
+                start = link.time if link.target < 0 else stays[link.target].start
+                cost += link.cost if end + link.lag > start + 1e-9 else 0.0
+        return cost

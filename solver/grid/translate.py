@@ -1,0 +1,88 @@
+"""Between a Problem's stays and a user's plan."""
+
+import math
+from collections import defaultdict
+
+from berthwise.solver.grid.problem import Job, Kind, Problem, Solution, Stay
+from berthwise.solver.model.plan import Berthing, Outsourced, Plan, Service
+
+
+def to_plan(problem: Problem, solution: Solution) -> Plan:
+    """The past and the placed jobs as one plan, not yet costed or checked."""
+    berthings, services = list(problem.past.berthings), list(problem.past.maintenance)
+    outsourced = list(problem.past.outsourced)
+    for job, stay in zip(problem.jobs, solution, strict=True):
+        if stay is None:
+            continue
+        option = job.options[stay.option]
+        quay = problem.quays[option.quay]
+        position = round(stay.position * problem.metres, 9)
+        start = job.begun.start if job.begun else round(stay.start * problem.hours, 9)
+        if option.kind == Kind.OUTSIDE:
+            outsourced.append(Outsourced(call=job.name, partner=quay.id))
+        elif option.kind == Kind.PARKED:
+            services.append(Service(crane=job.name, position=position, start=start, end=start + job.hours))
+        else:
+            done = job.begun.cranes if isinstance(job.begun, Berthing) else ()
+            gangs = done + tuple(tuple(quay.cranes[k] for k in gang) for gang in stay.gangs)
+            end = round(stay.end * problem.hours, 9)
+            berthings.append(
+                Berthing(
+                    call=job.name,
+                    terminal=quay.id,
+                    position=position,
+                    start=start,
+                    end=end,
+                    buffer=round(stay.buffer * problem.hours, 9),
+                    cranes=gangs,
+                )
+            )
+    return Plan(
+        berthings=tuple(sorted(berthings, key=lambda b: (b.start, b.terminal, b.position))),
+        maintenance=tuple(sorted(services, key=lambda service: (service.start, service.crane))),
+        outsourced=tuple(sorted(outsourced, key=lambda sent: sent.call)),
+    )
+
+
+def to_solution(problem: Problem, plan: Plan) -> Solution:
+    """What a plan says of each job. The stays need not be valid: the search keeps those that are."""
+    berthings = {berthing.call: berthing for berthing in plan.berthings}
+    hosts = {b.call: b.terminal for b in plan.berthings} | {sent.call: sent.partner for sent in plan.outsourced}
+    services = defaultdict(list)
+    for service in plan.maintenance:
+        services[service.crane].append(service)
+    return [
+        _berthed(problem, job, hosts.get(job.name), berthings.get(job.name))
+        if job.is_call
+        else _parked(problem, job, services[job.name])
+        for job in problem.jobs
+    ]
+
+
+def _berthed(problem: Problem, job: Job, host: str | None, berthing: Berthing | None) -> Stay | None:
+    for index, option in enumerate(job.options):
+        quay = problem.quays[option.quay]
+        if quay.id == host:
+            if berthing is None:
+                return Stay(index)
+            rail = {name: k for k, name in enumerate(quay.cranes)}
+            done = len(job.begun.cranes) if isinstance(job.begun, Berthing) else 0
+            gangs = tuple(tuple(sorted(rail[name] for name in gang if name in rail)) for gang in berthing.cranes[done:])
+            start = round(berthing.start / problem.hours) + done
+            return Stay(
+                index,
+                round(berthing.position / problem.metres),
+                start,
+                gangs,
+                min(option.most_buffer, math.floor(berthing.buffer / problem.hours + 1e-9)),
+            )
+    return None
+
+
+def _parked(problem: Problem, job: Job, services: list[Service]) -> Stay | None:
+    for service in services if job.options else ():
+        start = job.earliest if service == job.begun else round(service.start / problem.hours)
+        if job.earliest <= start <= job.last_start:
+            services.remove(service)
+            return Stay(0, round(service.position / problem.metres), start, ((job.crane,),) * job.options[0].shortest)
+    return None

@@ -1,0 +1,1 @@
+"""The ways to plan, each made of the search, CP-SAT or both."""

@@ -1,0 +1,144 @@
+"""Our ways to plan: `fcfs`, `exact`, `search` and `default`. Each returns a solution and a lower bound."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from typing import TypeVar
+
+import numpy as np
+
+from berthwise.solver.budget import Meter, Stop
+from berthwise.solver.cpsat.solve import solve
+from berthwise.solver.grid.problem import Problem, Solution
+from berthwise.solver.methods.conflicts import serve_hard_jobs
+from berthwise.solver.methods.proof import prove
+from berthwise.solver.search.anneal import POPULATION, cool, evolve
+from berthwise.solver.search.crossover import recombine
+from berthwise.solver.search.engine import Engine, Snapshot
+from berthwise.solver.search.lagrange import lower_bound
+from berthwise.solver.threads import in_parallel
+from berthwise.solver.tolerances import reached
+
+T = TypeVar("T")
+
+#: Up to this many jobs a proof is likely, and gets one thread for most of the time.
+PROVABLE = 24
+
+
+@dataclass
+class Task:
+    problem: Problem
+    start: Solution  # a warm start
+    meter: Meter
+    seed: int
+    #: One thread of an agent, which wants a good plan but no bound, and lives with jobs left out.
+    in_agent: bool = False
+    progress: Callable[[float], None] = field(default=lambda cost: None)
+
+    def __post_init__(self) -> None:
+        self.engines = [Engine(self.problem, 2 * self.seed + lane) for lane in range(1 if self.in_agent else 2)]
+        self.least = math.fsum(job.least for job in self.problem.jobs)
+
+    def in_parallel(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
+        if self.in_agent:
+            return [job() for job in jobs]
+        return in_parallel(jobs, self.meter.stop, self._report)
+
+    def _report(self) -> None:
+        if (cost := min(engine.best_cost for engine in self.engines)) < self.engines[0].penalty / 2:
+            self.progress(cost + self.problem.constant)
+
+    def on_each_engine(
+        self, job: Callable[[Engine, Meter], Snapshot], share: float, work: float = math.inf
+    ) -> Snapshot:
+        meters = [Meter(self.meter.part(share, work).budget, self.meter.stop) for _ in self.engines]
+        found = self.in_parallel(
+            [partial(job, engine, meter) for engine, meter in zip(self.engines, meters, strict=True)]
+        )
+        self.meter.spend(max(meter.work for meter in meters))
+        return reduce(partial(recombine, self.engines[0]), found)
+
+    def greedy(self, first_fit: bool = False) -> Snapshot:
+        self.engines[0].load(self.engines[0].encode(self.start), first_fit)
+        return self.engines[0].best()
+
+    def completed(self, best: Snapshot) -> Snapshot:
+        """`best`, or if it leaves jobs out, a plan around CP-SAT's answer for the hard ones."""
+        if not (missing := _missing(best)) or self.in_agent:
+            return best
+        search = partial(serve_hard_jobs, self.problem, missing, self.meter.part(0.8), self.seed)
+        if hard := self.in_parallel([search])[0]:
+            self.engines[0].load(self.engines[0].encode(hard))
+            return min(best, self.engines[0].best(), key=lambda snapshot: snapshot.cost)
+        return best
+
+
+def _missing(snapshot: Snapshot) -> list[int]:
+    return [int(j) for j in np.flatnonzero(snapshot.stays["option"] < 0)]
+
+
+def fcfs(task: Task) -> tuple[Solution, float]:
+    """In order of arrival, each vessel takes the first berth that is free, with all the cranes it can get."""
+    return task.engines[0].decode(task.greedy(first_fit=True)), task.least
+
+
+def exact(task: Task) -> tuple[Solution, float]:
+    """CP-SAT on the whole problem. A greedy plan is its hint, and limits how late a vessel need be considered."""
+    problem, engine = task.problem, task.engines[0]
+    greedy = engine.decode(task.completed(task.greedy()))
+    known = {j: stay for j, stay in enumerate(greedy) if stay} if all(greedy) else None
+    if known is not None and reached(problem.total(known), task.least):
+        return greedy, task.least
+    jobs = range(len(problem.jobs))
+    answer = task.in_parallel([partial(solve, problem, jobs, known, task.meter, task.seed, workers=8)])[0]
+    if answer.stays and (known is None or problem.total(answer.stays) < problem.total(known)):
+        return engine.decode(engine.encode([answer.stays[j] for j in jobs])), answer.bound
+    return greedy, answer.bound
+
+
+def search(task: Task) -> tuple[Solution, float]:
+    """The compiled search alone."""
+    return default(task, proving=False)
+
+
+def default(task: Task, proving: bool = True) -> tuple[Solution, float]:
+    """A short search; then CP-SAT and a relaxation beside the search, for a bound; then the search on every thread."""
+    count, start, bound = len(task.problem.jobs), task.greedy(), task.least
+    best = task.on_each_engine(lambda engine, meter: cool(engine, start, meter, 3.0, bound), 0.1, 300 * count)
+    best = task.completed(best)
+    founders = POPULATION
+    if proving and not (_missing(best) or reached(best.cost, bound)):
+        if not task.in_agent:
+            (best, bound), founders = _search_and_prove(task, best), 0
+        elif count <= PROVABLE:
+            best, bound = prove(task.engines[0], best, task.meter.part(0.25), task.seed)
+    if not reached(best.cost, bound):
+        start = best
+        best = task.on_each_engine(lambda engine, meter: evolve(engine, start, meter, bound, founders), 1.0)
+    return task.engines[0].decode(best), bound
+
+
+def _search_and_prove(task: Task, start: Snapshot) -> tuple[Snapshot, float]:
+    provable = len(task.problem.jobs) <= PROVABLE
+    budget, proved = task.meter.part(0.97 if provable else 0.8).budget, Stop()
+    searching, proving = Meter(budget, proved), Meter(budget, task.meter.stop)
+
+    def prove_then_search() -> tuple[Snapshot, float]:
+        best, bound = prove(task.engines[1], start, proving.part(0.9 if provable else 0.14), task.seed)
+        if not reached(best.cost, bound):
+            bound = max(bound, lower_bound(task.engines[1], best, proving.part(0.7 if provable else 0.1)))
+        best = evolve(task.engines[1], best, proving, bound)
+        if reached(best.cost, bound):
+            proved.request()
+        return best, bound
+
+    task.meter.stop.listeners.append(proved.request)
+    search = partial(evolve, task.engines[0], start, searching, task.least)
+    (searched, _), (best, bound) = task.in_parallel([lambda: (search(), 0.0), prove_then_search])
+    task.meter.spend(proving.work)
+    # How far the search got before the proof stopped it depends on the clock, so its plan is dropped.
+    return best if reached(best.cost, bound) else recombine(task.engines[0], best, searched), bound
+
+
+Method = Callable[[Task], tuple[Solution, float]]

@@ -1,0 +1,137 @@
+"""What would the plan cost with this call, or without that one? Answered from the current plan in milliseconds."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from berthwise.solver.budget import Meter
+from berthwise.solver.grid.discretise import discretise, links
+from berthwise.solver.grid.problem import Elsewhere, Situation
+from berthwise.solver.grid.translate import to_solution
+from berthwise.solver.methods.solve import Draft, checked
+from berthwise.solver.model.case import Case
+from berthwise.solver.search.anneal import refine
+from berthwise.solver.search.engine import Engine, Snapshot
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A plan for one choice of calls."""
+
+    pricer: "Pricer" = field(repr=False)
+    snapshot: Snapshot = field(repr=False)
+    calls: frozenset[str]  # with those that are over and those left unserved
+    unserved: frozenset[str]
+    cost: float  # of the calls served, and of the connections among them
+    times: Mapping[str, tuple[float, float]]  # start and end of the calls that have connections
+
+    def draft(self) -> Draft:
+        return self.pricer.draft(self)
+
+
+class Pricer:
+    """One search over all the calls of a case, any of which can be switched off."""
+
+    def __init__(self, case: Case, situation: Situation, seed: int) -> None:
+        self.case, self.situation = case, situation
+        self.problem = discretise(case, situation)
+        self.engine = Engine(self.problem, seed)
+        self.jobs = {job.name: j for j, job in enumerate(self.problem.jobs) if job.is_call}
+        self.over = frozenset(call.id for call in case.calls) - self.jobs.keys()
+        self.connected = {name for link in case.connections for name in (link.source, link.target)}
+        self._shortest = np.array([min((o.shortest for o in job.options), default=1) for job in self.problem.jobs])
+
+    def adopt(self, draft: Draft, calls: Collection[str]) -> Variant:
+        """A plan as it stands."""
+        absent = frozenset(self.jobs.keys() - set(calls))
+        self.engine.restrict([self.jobs[name] for name in absent | (self.jobs.keys() & draft.unserved)], {}, ())
+        self.engine.load(self.engine.encode(to_solution(self.problem, draft.plan)))
+        return self._variant(self.engine.best(), absent, {})
+
+    def vary(
+        self,
+        start: Variant,
+        calls: Collection[str],
+        meter: Meter,
+        elsewhere: Elsewhere,
+        prices: Mapping[str, float] | None = None,
+    ) -> Variant:
+        """Plan `calls`, searching near those that `start` does not share. A call with a price may be left out at it."""
+        prices = prices or {}
+        snapshot = start.snapshot
+        if start.pricer is not self:
+            snapshot = self.engine.encode(to_solution(self.problem, start.draft().plan))
+        absent = frozenset(self.jobs.keys() - set(calls))
+        self.engine.restrict(
+            [self.jobs[name] for name in absent],
+            {self.jobs[name]: price for name, price in prices.items()},
+            links(self.problem, self.case.connections, elsewhere, absent)[0],
+        )
+        changed = (self.engine.tables.jobs["active"] > 0) != (snapshot.stays["option"] >= 0)
+        changed[[self.jobs[name] for name in prices]] = True
+        self.engine.focus(self._around(changed, snapshot))
+        return self._variant(refine(self.engine, snapshot, meter), absent, prices)
+
+    def _around(self, changed: np.ndarray, snapshot: Snapshot) -> np.ndarray:
+        """The jobs that wait or lie in port with a changed one, or with one of those. All, if none changed."""
+        since = self.engine.tables.jobs["earliest"]
+        until = np.maximum(
+            np.where(snapshot.stays["option"] >= 0, snapshot.stays["end"], 0), since + 2 * self._shortest
+        )
+        rings = [np.flatnonzero(changed)]
+        if not len(rings[0]):
+            return np.arange(len(changed))
+        for _ in range(2):
+            meets = (since[:, None] < until[rings[-1]]) & (since[rings[-1]] < until[:, None])
+            rings.append(np.flatnonzero(meets.any(axis=1)))
+        return np.concatenate(rings)
+
+    def _variant(self, snapshot: Snapshot, absent: frozenset[str], prices: Mapping[str, float]) -> Variant:
+        problem, rows = self.problem, snapshot.stays.tolist()
+        skipped = {job.name for job, row in zip(problem.jobs, rows, strict=True) if row[1] < 0} - absent
+        times = {b.call: (b.start, b.end) for b in problem.past.berthings if b.call in self.connected}
+        for name in self.connected & self.jobs.keys():
+            _, option, _, start, end = rows[self.jobs[name]]
+            if option >= 0 and end:
+                begun = problem.jobs[self.jobs[name]].begun
+                times[name] = (begun.start if begun else start * problem.hours, end * problem.hours)
+        missed = [
+            link.cost
+            for link in self.case.connections
+            if link.source in times
+            and link.target in times
+            and times[link.source][1] + link.hours > times[link.target][0] + 1e-6
+        ]
+        cost = math.fsum([problem.spent, *missed, *(row[0] for row in rows if row[1] >= 0)])
+        calls = (frozenset(self.jobs) - absent - (skipped & prices.keys())) | self.over
+        return Variant(self, snapshot, calls, frozenset(skipped - prices.keys()), cost, times)
+
+    def excess(self, variant: Variant) -> dict[str, float]:
+        """For each call, how much more than they must it and the calls in port with it cost: the most it could save."""
+        stays, jobs = variant.snapshot.stays, self.engine.tables.jobs
+        placed = stays["option"] >= 0
+        own = np.where(placed, stays["cost"] - jobs["least"], 0.0)
+        since, until = jobs["earliest"], np.where(placed, stays["end"], 0)
+        return {
+            name: float(own[j] + own[(since < until[j] + 1) & (since[j] < until)].sum())
+            for name, j in self.jobs.items()
+            if name in variant.calls
+        }
+
+    def least(self, name: str) -> float:
+        """What a call costs here at best."""
+        return self.problem.jobs[self.jobs[name]].least
+
+    def least_anywhere(self, name: str) -> float:
+        """The same, without what it costs only here: its distance from the preferred position."""
+        return self.least(name) - min(
+            (o.least_position_cost for o in self.problem.jobs[self.jobs[name]].options), default=0
+        )
+
+    def draft(self, variant: Variant) -> Draft:
+        absent = (self.jobs.keys() - variant.calls) | (variant.unserved & self.jobs.keys())
+        self.engine.restrict([self.jobs[name] for name in absent], {}, ())
+        case = self.case.but(calls=tuple(call for call in self.case.calls if call.id in variant.calls))
+        return checked(case, self.situation, self.problem, self.engine.decode(variant.snapshot))

@@ -1,0 +1,105 @@
+"""From a case to a checked plan."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from berthwise.solver.budget import Meter
+from berthwise.solver.check.costs import costed
+from berthwise.solver.check.rules import violations
+from berthwise.solver.grid.discretise import discretise
+from berthwise.solver.grid.problem import Problem, Situation, Solution
+from berthwise.solver.grid.translate import to_plan, to_solution
+from berthwise.solver.methods.conflicts import Conflict, explain
+from berthwise.solver.methods.portfolio import Method, Task, default, fcfs
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.plan import Objective, Plan
+from berthwise.solver.tolerances import reached, total
+
+
+class Draft(NamedTuple):
+    """A checked plan that may leave out what has no valid place."""
+
+    plan: Plan
+    unserved: tuple[str, ...]  # calls, and cranes whose maintenance does not fit
+    proved: bool = False
+
+
+@dataclass(frozen=True)
+class Request:
+    case: Case  # with no events left
+    meter: Meter
+    seed: int = 0
+    situation: Situation = field(default_factory=Situation)
+    transfers: bool = True
+    #: One thread of an agent, which wants a good plan but no bound.
+    in_agent: bool = False
+    #: Whether to add comparisons that take time outside the budget.
+    thorough: bool = False
+    progress: Callable[[str], None] = lambda text: None
+
+    def but(self, **changes: Any) -> "Request":
+        return replace(self, **changes)
+
+
+def solve(request: Request, method: Method = default) -> Plan:
+    """A valid plan with its cost and bound, or a NoPlanError. With rewards for buffers, the bound is in `objective`."""
+    case, situation = request.case, request.situation
+    problem = discretise(case, situation, request.transfers)
+    task = Task(problem, to_solution(problem, situation.plan), request.meter, request.seed, request.in_agent)
+    task.progress = lambda cost: request.progress(f"planning: best so far {cost:,.6g}")
+    try:
+        solution, bound = method(task)
+    except Conflict as conflict:
+        lead = "No valid plan exists. " + (
+            "These cannot share the quay and the cranes (rules 2 to 4) within their limits:"
+            if len(conflict.jobs) > 1
+            else "This cannot be served even in an empty port:"
+        )
+        raise explain(case, problem, conflict.jobs, lead) from None
+    if missing := [j for j, stay in enumerate(solution) if stay is None]:
+        advice = "Try the default method." if method is fcfs else "A larger budget may find one."
+        raise explain(case, problem, missing, f"No valid plan was found. {advice} No place was left for:")
+    plan = checked(case, situation, problem, solution).plan
+    earned = (situation.rewards[b.call][round(b.buffer / problem.hours)] for b in plan.berthings if b.buffer)
+    if situation.elsewhere:  # the plan's cost leaves out connections with other terminals
+        bound -= sum(link.cost for link in problem.links)
+    found = judged(total([plan.cost or 0.0, *(-reward for reward in earned)]), bound + problem.constant)
+    if situation.rewards:
+        return plan.but(status="feasible", objective=found)
+    return plan.but(status=found.status, bound=found.bound, gap=gap(found))
+
+
+def judged(value: float, bound: float) -> Objective:
+    if not reached(value, bound):
+        return Objective(value=value, bound=round(bound, 6), status="feasible")
+    if bound > value + 1e-5 * max(1.0, abs(value)):
+        raise AssertionError(f"berthwise has a bug: the bound {bound} is above a valid plan's cost, {value}")
+    return Objective(value=value, bound=value, status="optimal")
+
+
+def gap(found: Objective) -> float | None:
+    if found.bound is None:
+        return None
+    return round((found.value - found.bound) / (max(abs(found.value), abs(found.bound)) or 1.0), 6)
+
+
+def draft(case: Case, situation: Situation, meter: Meter, seed: int) -> Draft:
+    """The default method as an agent uses it: on one thread, and content with serving as much as it can."""
+    problem = discretise(case, situation)
+    solution, bound = default(Task(problem, to_solution(problem, situation.plan), meter, seed, in_agent=True))
+    cost = problem.total({j: stay for j, stay in enumerate(solution) if stay})
+    return checked(case, situation, problem, solution)._replace(proved=all(solution) and reached(cost, bound))
+
+
+def checked(case: Case, situation: Situation, problem: Problem, solution: Solution) -> Draft:
+    """Every plan leaves the solver through here. Jobs that are not calls of `case` are ignored."""
+    calls = {call.id for call in case.calls}
+    left_out = [job for job, stay in zip(problem.jobs, solution, strict=True) if stay is None]
+    unserved = tuple(job.name for job in left_out if job.name in calls or not job.is_call)
+    plan = to_plan(problem, solution)
+    served = case.but(calls=tuple(call for call in case.calls if call.id not in unserved))
+    broken = violations(served, plan, situation.excused)
+    if broken := [v for v in broken if v.calls or all(job.is_call for job in left_out)]:
+        raise AssertionError("berthwise has a bug: its own plan breaks " + "; ".join(map(str, broken)))
+    return Draft(costed(served, plan, situation.baseline), unserved)

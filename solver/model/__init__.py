@@ -1,0 +1,1 @@
+"""What users write and read: the case, its events and the plan."""

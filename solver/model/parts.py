@@ -1,0 +1,223 @@
+"""The parts of a case: terminals, cranes, calls and their rates. docs/formats.md describes every key."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ModelWrapValidatorHandler, model_validator
+
+from berthwise.solver.model import limits
+from berthwise.solver.model.fields import Amount, Count, Name, Positive, Record, Stretch, Time
+
+Gangs = Literal["variable", "fixed_size", "fixed_cranes"]
+
+
+class Grid(Record):
+    hours: Annotated[Positive, Field(ge=0.001)] = 1
+    metres: Annotated[Positive, Field(ge=0.001)] = 10
+    bay_hours: Annotated[Positive, Field(ge=0.001)] | None = None
+
+    @property
+    def steps(self) -> int:
+        """Bay steps in a period."""
+        return max(1, round(self.hours / (self.bay_hours or self.hours)))
+
+    @property
+    def step(self) -> float:
+        return self.hours / self.steps
+
+
+class Costs(Record):
+    """A rate for each cost term. None means that the term is not named."""
+
+    turnaround: Amount | None = None
+    waiting: Amount | None = None
+    early: Amount | None = None
+    late: Amount | None = None
+    missed_deadline: Amount | None = None
+    position: Amount | None = None
+    crane_hour: Amount | None = None
+    transfer: Amount | None = None
+    shift_end: Amount | None = None
+    shift_position: Amount | None = None
+    shift_start: Amount | None = None
+    shift_cranes: Amount | None = None
+
+    def named(self) -> dict[str, float]:
+        return {term: rate for term, rate in vars(self).items() if rate is not None}
+
+
+class Period(Record):
+    start: Time
+    end: Time
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError(f"ends at {self.end:g}, not after its start at {self.start:g}. Move the end.")
+        return self
+
+
+class Closure(Period):
+    stretch: Stretch | None = None
+
+
+class Outage(Period):
+    pace: Annotated[Amount, Field(lt=1)] = 0  # the share of its speed and its rate that is left
+
+
+class Depth(Record):
+    depth: Positive
+    stretch: Stretch | None = None
+
+
+class Maintenance(Record):
+    earliest: Time
+    latest: Time
+    hours: Positive
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.latest < self.earliest:
+            raise ValueError(f"latest {self.latest:g} is before earliest {self.earliest:g}. Swap them.")
+        return self
+
+
+class CraneCosts(Record):
+    move: Amount = 0  # for each step in which it travels
+    work: Amount = 0  # for each hour
+    assign: Amount = 0  # for each vessel that it works on
+
+
+class Crane(Record):
+    id: Name
+    rate: Positive = 30
+    reach: Stretch | None = None
+    width: Positive = 30
+    maintenance: Annotated[tuple[Maintenance, ...], Field(max_length=100)] = ()
+    outages: Annotated[tuple[Outage, ...], Field(max_length=1000)] = ()
+    position: Amount | None = None
+    speed: Positive = 1800
+    costs: CraneCosts = CraneCosts()
+
+
+class Terminal(Record):
+    id: Name
+    quay: Positive
+    cranes: Annotated[tuple[Crane, ...], Field(min_length=1, max_length=limits.CRANES)]
+    clearance: Amount = 0
+    interference: Annotated[Positive, Field(le=1)] = 1
+    off_position_work: Amount = 0
+    gangs: Gangs = "variable"
+    max_guests: Count | None = None
+    closures: Annotated[tuple[Closure, ...], Field(max_length=limits.CLOSURES)] = ()
+    depths: Annotated[tuple[Depth, ...], Field(max_length=limits.CLOSURES)] = ()
+    safety: Positive | None = None
+    strategy: Name | None = None
+    behaviour: Name | None = None
+
+    def span(self, stretch: Stretch | None) -> tuple[float, float]:
+        """A stretch or a reach, which is the whole quay where it is left out."""
+        return stretch or (0.0, self.quay)
+
+
+class Partner(Record):
+    """A terminal outside the port. It takes whole calls for a tariff, and we do not plan its quay."""
+
+    id: Name
+    tariff: Amount
+    max_guests: Count | None = None
+
+
+class Pin(Record):
+    terminal: Name | None = None
+    position: Amount | None = None
+    start: Time | None = None
+
+    def __bool__(self) -> bool:
+        return (self.terminal, self.position, self.start) != (None, None, None)
+
+
+class Bay(Record):
+    offset: Amount  # from the vessel's left end
+    moves: Amount
+
+
+class Call(Record):
+    id: Name
+    length: Positive
+    eta: Time
+    max_cranes: Annotated[Count, Field(ge=1, le=limits.CRANES)]
+    min_cranes: Count = 1
+    terminal: Name | None = None
+    moves: Amount | None = None
+    hours_by_cranes: tuple[Positive, ...] | None = None
+    earliest: Time | None = None
+    latest: Time | None = None
+    due: Time | None = None
+    deadline: Time | None = None
+    preferred: Amount | None = None
+    costs: Costs = Costs()
+    draft: Positive | None = None
+    pin: Pin = Pin()
+    teu: Amount | None = None
+    refuses: tuple[Name, ...] = ()
+    compensation: Amount = 0
+    max_delay: Amount | None = None
+    #: How others know it: the vessel's name, where that is not the id; its IMO number; the carrier's reference.
+    vessel: Name | None = None
+    imo: Name | None = None
+    reference: Name | None = None
+    bays: Annotated[tuple[Bay, ...], Field(max_length=limits.BAYS)] = ()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _moves_of_bays(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if isinstance(data, dict) and data.get("bays") and not data.keys() & {"moves", "hours_by_cranes"}:
+            call = handler(data | {"moves": 0})
+            return call.but(moves=math.fsum(bay.moves for bay in call.bays))
+        return handler(data)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min_cranes > self.max_cranes:
+            raise ValueError(f"min_cranes {self.min_cranes} is above max_cranes {self.max_cranes}. Lower it.")
+        if (self.moves is None) == (self.hours_by_cranes is None):
+            raise ValueError("give either `moves` or `hours_by_cranes`.")
+        for k, bay in enumerate(self.bays):
+            if bay.offset > self.length:
+                raise ValueError(
+                    f"bays[{k}] at {bay.offset:g} m is outside the vessel's {self.length:g} m. Lower its offset."
+                )
+        sizes = self.max_cranes - self.min_cranes + 1
+        if self.hours_by_cranes is not None and (len(self.hours_by_cranes) != sizes or not self.min_cranes):
+            raise ValueError(
+                f"hours_by_cranes has {len(self.hours_by_cranes)} entries for {self.min_cranes} to "
+                f"{self.max_cranes} cranes. Give one for each gang size, with min_cranes at least 1."
+            )
+        return self
+
+    @property
+    def first_start(self) -> float:
+        return self.eta if self.earliest is None else self.earliest
+
+    def delayed(self, hours: float) -> Self:
+        earliest = None if self.earliest is None else max(0.0, self.earliest + hours)
+        return self.but(eta=self.eta + hours, earliest=earliest) if hours else self
+
+    @property
+    def cargo(self) -> float:
+        """The TEU on which a tariff is charged."""
+        return (self.moves or 0.0) if self.teu is None else self.teu
+
+
+class Connection(Record):
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    hours: Amount = 0
+    cost: Amount
+
+
+class Negotiation(Record):
+    mechanism: Name | None = None
+    rounds: Annotated[Count, Field(ge=1, le=1000)] | None = None
+    tariff: Amount = 1

@@ -1,0 +1,225 @@
+"""The plan: where and when each call berths, and with which cranes."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from pydantic import Field
+
+from berthwise.solver.model.fields import Amount, Count, Name, Number, Record, Signed, whole_numbers
+from berthwise.solver.model.settings import Scenario
+
+Status = Literal["optimal", "feasible"]
+
+
+def _unused(value: object) -> bool:
+    return not value
+
+
+def _absent(value: object) -> bool:
+    return value is None
+
+
+class Berthing(Record):
+    call: Name
+    terminal: Name
+    position: Signed
+    start: Signed
+    end: Signed
+    buffer: Amount = 0
+    cranes: tuple[tuple[Name, ...], ...]
+    #: How many more cranes are kept free for it, in each period from its start until its buffer ends.
+    buffer_cranes: tuple[Count, ...] = Field((), exclude_if=_unused)
+
+    @property
+    def gang_size(self) -> float:
+        return float(max(map(len, self.cranes), default=0))
+
+
+class Service(Record):
+    """A crane's maintenance, as planned."""
+
+    crane: Name
+    position: Signed
+    start: Signed
+    end: Signed
+
+
+class CranePath(Record):
+    """From the case's start, in bay steps."""
+
+    terminal: Name
+    crane: Name
+    positions: tuple[Signed, ...]  # at the start of each step, and at the end of the last
+    work: tuple[tuple[Name, Count] | None, ...]  # in each step: a call, and the number of its bay from 0
+
+
+class Outsourced(Record):
+    call: Name
+    partner: Name
+
+
+class TerminalAccount(Record):
+    alone: Number | None
+    cost: Number
+    paid: Number
+    changes: Number = 0  # from its first plan to what it did, by Wang's measure
+
+
+class VesselAccount(Record):
+    reimbursed: Number
+    paid: Number
+
+
+class Transfer(Record):
+    call: Name
+    source: Name
+    target: Name
+
+
+class Payment(Record):
+    payer: str
+    payee: str
+    amount: Number
+
+
+class Settlement(Record):
+    """A deal that was committed."""
+
+    time: Number
+    transfers: tuple[Transfer, ...]
+    payments: tuple[Payment, ...]
+    gain: Number
+    asks: dict[str, Number] = {}  # noqa: RUF012 (what each terminal said that the deal costs it; a saving is negative)
+
+
+class Shares(Record):
+    """Each terminal's gain, beside two fair divisions of the same total."""
+
+    gains: dict[str, Number]
+    shapley: dict[str, Number]
+    nucleolus: dict[str, Number]
+    in_core: bool
+    blocking: tuple[str, ...]  # the coalition that would gain most by leaving; empty in the core
+    shortfall: Number  # how much more it would gain
+
+
+class Outcome(Record):
+    """What the negotiations of a run came to."""
+
+    alone: Number | None
+    terminals: dict[str, TerminalAccount]
+    vessels: dict[str, VesselAccount] = {}  # noqa: RUF012 (pydantic copies defaults)
+    deals: tuple[Settlement, ...] = ()
+    mechanism: str | None = None
+    rounds: int = 0
+    messages: int = 0
+    absent: tuple[str, ...] = Field((), exclude_if=_unused)  # terminals that gave no account at the end
+    shares: Shares | None = Field(None, exclude_if=_absent)
+
+
+class Objective(Record):
+    """What a behaviour minimised, where that is not the cost."""
+
+    value: Number
+    bound: Number | None
+    status: Status
+
+
+class Change(Record):
+    call: Name
+    what: str
+    before: Number | str | None
+    after: Number | str | None
+
+
+class Robustness(Record):
+    """Means over scenarios, after repair."""
+
+    changes: Number  # Wang's R_s
+    cost: Number
+    recovery: Number  # what the repair adds to the plan's cost, the price of its changes included
+
+
+class Point(Record):
+    service_level: Number
+    total: Number
+
+
+class ScenarioPlan(Scenario):
+    berthings: tuple[Berthing, ...]
+    maintenance: tuple[Service, ...] = ()
+
+
+class Recovery(Record):
+    """A plan for each scenario, and the three costs of the recoverable model."""
+
+    baseline_cost: Number = 0
+    recovery_cost: Number = 0
+    scenario_cost: Number = 0
+    service_level: Number = 0
+    front: tuple[Point, ...] = ()
+    scenarios: tuple[ScenarioPlan, ...]
+
+
+class Spread(Record):
+    mean: Number
+    highest: Number
+
+
+class Comparison(Record):
+    """Costs over scenarios. A layout that has no valid plan in one of them has none."""
+
+    scenarios: int
+    sampled: bool
+    exact: bool  # if not, some costs are upper bounds
+    perfect_information: Spread | None
+    robust: Spread | None
+    deterministic: Spread | None
+
+
+class Robust(Record):
+    worst_scenario: dict[str, Number]  # hours of delay
+    attained: bool  # whether that scenario costs exactly `worst_case`, which otherwise is an upper bound
+    scenarios: int
+    iterations: int
+    discarded: Number | None  # the share of scenarios that needed no exact solve
+    comparison: Comparison | None = Field(None, exclude_if=_absent)
+
+
+class Plan(Record):
+    """A plan, with its cost and a proven lower bound where a solver made it."""
+
+    format: Literal[1] = 1
+    status: Status | None = None
+    cost: Number | None = None
+    bound: Number | None = None
+    gap: Number | None = None
+    terms: dict[str, Number] = {}  # noqa: RUF012
+    berthings: tuple[Berthing, ...]
+    maintenance: tuple[Service, ...] = ()
+    outsourced: tuple[Outsourced, ...] = Field((), exclude_if=_unused)
+    paths: tuple[CranePath, ...] = Field((), exclude_if=_unused)
+    objective: Objective | None = Field(None, exclude_if=_absent)
+    changes: tuple[Change, ...] | None = Field(None, exclude_if=_absent)
+    robustness: Robustness | None = Field(None, exclude_if=_absent)
+    worst_case: Number | None = Field(None, exclude_if=_absent)
+    robust: Robust | None = Field(None, exclude_if=_absent)
+    recovery: Recovery | None = Field(None, exclude_if=_absent)
+    carried_out: bool = Field(False, exclude_if=_unused)
+    negotiation: Outcome | None = Field(None, exclude_if=_absent)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        return whole_numbers(self.model_dump(mode="json"))  # type: ignore[no-any-return]
+
+
+def merged(plans: Iterable[Plan]) -> Plan:
+    """Several terminals' plans as one, not costed."""
+    parts = list(plans)
+    return Plan.model_construct(
+        berthings=tuple(
+            sorted((b for part in parts for b in part.berthings), key=lambda b: (b.start, b.terminal, b.position))
+        ),
+        maintenance=tuple(service for part in parts for service in part.maintenance),
+        paths=tuple(path for part in parts for path in part.paths),
+    )

@@ -1,0 +1,252 @@
+"""Faults that show only when the parts of a case are put together."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from berthwise.solver.model import limits, rail
+from berthwise.solver.model.events import AddCall, Breakdown, Cancel, Closing, Delay, Workload
+from berthwise.solver.model.fields import suggestion
+from berthwise.solver.model.keys import CaseKeys
+from berthwise.solver.model.parts import Call, Terminal
+
+EPS = 1e-9
+
+
+def faults(case: CaseKeys) -> list[str]:
+    """Each fault as `place: what is wrong. Remedy.` Later checks rely on the earlier ones."""
+    calls = [(f"calls[{i}] ({call.id})", call) for i, call in enumerate(case.calls)]
+    calls += [(f"events[{i}].call ({e.call.id})", e.call) for i, e in enumerate(case.events) if isinstance(e, AddCall)]
+    return (
+        [*_duplicates(case, calls), *_references(case, calls)]
+        or [*_terminals(case), *_events(case), *_planning(case, {call.id: call for _, call in calls})]
+        or [*_sizes(case, calls)]
+        or [fault for place, call in calls for fault in _berth(case, place, call)]
+        or [*rail.faults(case, calls)]
+    )
+
+
+def _repeats(items: Iterable[tuple[str, str]]) -> Iterator[str]:
+    first: dict[str, str] = {}
+    for place, name in items:
+        if first.setdefault(name, place) != place:
+            yield f"{place}: duplicate id {name!r}, already used by {first[name]}. Rename one."
+
+
+def _duplicates(case: CaseKeys, calls: list[tuple[str, Call]]) -> Iterator[str]:
+    yield from _repeats((place, call.id) for place, call in calls)
+    yield from _repeats(
+        [(f"terminals[{i}]", terminal.id) for i, terminal in enumerate(case.terminals)]
+        + [(f"partners[{i}]", partner.id) for i, partner in enumerate(case.partners)]
+    )
+    all_cranes = [
+        [(f"terminals[{i}].cranes[{k}]", crane) for k, crane in enumerate(terminal.cranes)]
+        for i, terminal in enumerate(case.terminals)
+    ]
+    for cranes in all_cranes:
+        yield from _repeats((place, crane.id) for place, crane in cranes)
+    # A plan names a crane in maintenance without its terminal.
+    yield from _repeats((place, crane.id) for cranes in all_cranes for place, crane in cranes if crane.maintenance)
+
+
+def _unknown(place: str, kind: str, name: str | None, known: Iterable[str]) -> Iterator[str]:
+    if name is not None and name not in known:
+        yield f"{place}: unknown {kind} {name!r}. {suggestion(name, known)}"
+
+
+def _references(case: CaseKeys, calls: list[tuple[str, Call]]) -> Iterator[str]:
+    terminals = [terminal.id for terminal in case.terminals]
+    hosts = terminals + [partner.id for partner in case.partners]
+    names = dict.fromkeys(call.id for _, call in calls)
+    for place, call in calls:
+        yield from _unknown(f"{place}.terminal", "terminal", call.terminal, terminals)
+        yield from _unknown(f"{place}.pin.terminal", "terminal", call.pin.terminal, terminals)
+        for refused in call.refuses:
+            yield from _unknown(f"{place}.refuses", "terminal", refused, hosts)
+        if (call.terminal or terminals[0]) in call.refuses:
+            yield f"{place}.refuses: names the call's own terminal. Remove it, or change `terminal`."
+    for i, link in enumerate(case.connections):
+        yield from _unknown(f"connections[{i}].from", "call", link.source, names)
+        yield from _unknown(f"connections[{i}].to", "call", link.target, names)
+        if link.source == link.target:
+            yield f"connections[{i}]: joins {link.source!r} to itself. Name two different calls."
+    for i, event in enumerate(case.events):
+        if isinstance(event, Delay | Workload | Cancel):
+            yield from _unknown(f"events[{i}].call", "call", event.call, names)
+        elif isinstance(event, Breakdown | Closing):
+            yield from _unknown(f"events[{i}].terminal", "terminal", event.terminal, terminals)
+        if isinstance(event, Closing) and event.terminal is None and len(terminals) > 1:
+            yield f"events[{i}]: does not say which terminal closes. Add `terminal`."
+        if isinstance(event, Breakdown):
+            cranes = Counter(c.id for t in case.terminals if event.terminal in (None, t.id) for c in t.cranes)
+            yield from _unknown(f"events[{i}].crane", "crane", event.crane, cranes)
+            if cranes[event.crane] > 1:
+                yield f"events[{i}]: several terminals have a crane {event.crane!r}. Add `terminal`."
+
+
+def _off_quay(place: str, stretch: tuple[float, float] | None, terminal: Terminal) -> Iterator[str]:
+    if stretch and stretch[0] >= terminal.quay:
+        yield f"{place}: starts at {stretch[0]:g} m, past the {terminal.quay:g} m quay. Move it onto the quay."
+
+
+def _terminals(case: CaseKeys) -> Iterator[str]:
+    for i, terminal in enumerate(case.terminals):
+        place = f"terminals[{i}] ({terminal.id})"
+        for k, closure in enumerate(terminal.closures):
+            yield from _off_quay(f"{place}.closures[{k}].stretch", closure.stretch, terminal)
+        for k, depth in enumerate(terminal.depths):
+            yield from _off_quay(f"{place}.depths[{k}].stretch", depth.stretch, terminal)
+        for k, crane in enumerate(terminal.cranes):
+            yield from _off_quay(f"{place}.cranes[{k}] ({crane.id}).reach", crane.reach, terminal)
+    for i, event in enumerate(case.events):
+        if isinstance(event, Closing):
+            terminal = next(t for t in case.terminals if event.terminal in (None, t.id))
+            yield from _off_quay(f"events[{i}].stretch", event.stretch, terminal)
+
+
+def _events(case: CaseKeys) -> Iterator[str]:
+    """Play the events in order: none may change a vessel that could already have berthed unchanged."""
+    calls = {call.id: call for call in case.calls}
+    for i, event in sorted(enumerate(case.events), key=lambda item: item[1].known):
+        place = f"events[{i}]"
+        if isinstance(event, AddCall):
+            calls[event.call.id] = event.call
+            if event.call.eta < event.known:
+                yield f"{place}: {event.call.id!r} arrives before it is known. Make `known` earlier."
+        elif isinstance(event, Delay | Workload | Cancel):
+            call = calls.get(event.call)
+            if call is None:
+                yield f"{place}: {event.call!r} is cancelled or not yet added by then. Change `known`."
+            elif isinstance(event, Workload):
+                if call.moves is None:
+                    yield f"{place}: {call.id!r} has `hours_by_cranes`. Give it `moves` to change its workload."
+            elif event.known > call.first_start + EPS:
+                yield (
+                    f"{place}: known at hour {event.known:g}, but {call.id!r} may berth from hour "
+                    f"{call.first_start:g}. Make `known` no later than that."
+                )
+            elif isinstance(event, Cancel):
+                del calls[call.id]
+            elif call.eta + event.hours < event.known - EPS:
+                yield f"{place}: {call.id!r} would arrive before the news does. Make `known` earlier."
+            else:
+                calls[call.id] = event.applied(call)
+
+
+def _planning(case: CaseKeys, calls: dict[str, Call]) -> Iterator[str]:
+    for name, cap in (("buffered", case.buffered.cap), ("recoverable", case.recoverable.cap)):
+        if name in case.model_fields_set and cap / case.grid.hours > limits.BUFFER_PERIODS:
+            yield f"{name}.cap: is over {limits.BUFFER_PERIODS} periods, the limit. Lower it, or raise `grid.hours`."
+    if len({scenario.probability is None for scenario in case.scenarios}) > 1:
+        yield "scenarios: only some have a `probability`. Give one to each, or to none."
+    for i, scenario in enumerate(case.scenarios):
+        for key, names in (("delays", scenario.delays), ("moves", scenario.moves)):
+            for name in names:
+                yield from _unknown(f"scenarios[{i}].{key}", "call", name, calls)
+        for call in (calls[name] for name in scenario.delays | scenario.moves if name in calls):
+            if not 0 <= call.eta + scenario.delays.get(call.id, 0) <= limits.PERIODS * case.grid.hours:
+                yield f"scenarios[{i}].delays: {call.id!r} would arrive outside the case's time. Shorten the delay."
+            if call.id in scenario.moves and call.moves is None:
+                yield f"scenarios[{i}].moves: {call.id!r} has `hours_by_cranes`. Give it `moves` instead."
+    if (given := case.uncertainty) and isinstance(given.budget, tuple) and len(given.budget) != given.groups:
+        yield f"uncertainty.budget: has {len(given.budget)} entries for {given.groups} groups. Give one for each."
+    delays = [call.max_delay or 0 for call in calls.values()] + [case.uncertainty.max_delay if case.uncertainty else 0]
+    if max(delays) / case.grid.hours > limits.BUFFER_PERIODS:
+        yield f"max_delay: is over {limits.BUFFER_PERIODS} periods, the limit. Lower it, or raise `grid.hours`."
+
+
+def _sizes(case: CaseKeys, calls: list[tuple[str, Call]]) -> Iterator[str]:
+    times = [(place, max(call.eta, call.first_start, call.pin.start or 0)) for place, call in calls]
+    times += [(f"connections[{i}].hours", link.hours) for i, link in enumerate(case.connections)]
+    delays: dict[str, float] = {call.id: call.eta for _, call in calls}
+    loads = list(calls)
+    for i, event in enumerate(case.events):
+        times.append((f"events[{i}]", event.end if isinstance(event, Breakdown | Closing) else event.known))
+        if isinstance(event, Delay):
+            delays[event.call] += event.hours
+            times.append((f"events[{i}]", delays[event.call]))
+        elif isinstance(event, Workload):
+            loads += [(f"events[{i}]", event.applied(call)) for _, call in calls if call.id == event.call]
+    for i, scenario in enumerate(case.scenarios):
+        loads += [
+            (f"scenarios[{i}]", call.but(moves=scenario.moves[call.id]))
+            for _, call in calls
+            if call.id in scenario.moves
+        ]
+    for i, terminal in enumerate(case.terminals):
+        place = f"terminals[{i}] ({terminal.id})"
+        if terminal.quay / case.grid.metres > limits.POSITIONS:
+            yield f"{place}.quay: has more than {limits.POSITIONS:,} positions, the limit. Raise `grid.metres`."
+        if terminal.clearance / case.grid.hours > limits.STAY_PERIODS:
+            yield f"{place}.clearance: is over {limits.STAY_PERIODS:,} periods, the limit. Raise `grid.hours`."
+        times += [(f"{place}.closures", closure.end) for closure in terminal.closures]
+        for crane in terminal.cranes:
+            times += [(f"{place}.cranes ({crane.id})", job.latest + job.hours) for job in crane.maintenance]
+            times += [(f"{place}.cranes ({crane.id})", outage.end) for outage in crane.outages]
+    for place, hours in times:
+        if hours / case.grid.hours > limits.PERIODS:
+            yield (
+                f"{place}: hour {hours:g} is past the limit of {limits.PERIODS:,} periods. "
+                "Check the time, or raise `grid.hours`."
+            )
+    pace = min(min(c.rate for c in t.cranes) / (1 + t.off_position_work * t.quay) for t in case.terminals)
+    for place, call in loads:
+        hours = max(call.hours_by_cranes or [(call.moves or 0) / pace / max(1, call.min_cranes)])
+        if hours / case.grid.hours > limits.STAY_PERIODS:
+            yield (
+                f"{place}: its stay could last {hours:,.0f} hours, past the limit of {limits.STAY_PERIODS:,} "
+                "periods. Check `moves`, the cranes' `rate` and `off_position_work`, or raise `grid.hours`."
+            )
+
+
+def too_large(case: CaseKeys, *calls: Call) -> str | None:
+    """The first limit on size that the case's terminals and connections, or these calls at them, break."""
+    return next(_sizes(case, [(call.id, call) for call in calls]), None)
+
+
+def _off_grid(value: float | None, step: float) -> bool:
+    return value is not None and abs(value / step - round(value / step)) > 1e-6
+
+
+def _berth(case: CaseKeys, place: str, call: Call) -> Iterator[str]:
+    """A call needs some berth that could take it if the port were empty."""
+    home = next(t for t in case.terminals if call.terminal in (None, t.id))
+    if call.hours_by_cranes and home.gangs == "variable":
+        yield f"{place}: `hours_by_cranes` needs fixed gangs. Set `gangs` at {home.id!r}, or give `moves`."
+    if _off_grid(call.pin.position, case.grid.metres) or _off_grid(call.pin.start, case.grid.hours):
+        yield f"{place}.pin: is off the grid. Use multiples of `grid.metres` and `grid.hours`."
+        return
+    movable = call.costs.transfer is not None or case.costs.transfer is not None
+    hosts = [t for t in case.terminals if t is home or (movable and t.id not in call.refuses)]
+    if call.pin:
+        hosts = [t for t in hosts if t.id == (call.pin.terminal or home.id)]
+    if not hosts:
+        yield f"{place}.pin: {call.pin.terminal!r} cannot take it. Give it a `transfer` rate, or change the pin."
+    elif all(call.length + (call.pin.position or 0) > t.quay + EPS for t in hosts):
+        at = f" pinned at {call.pin.position:g} m" if call.pin.position else ""
+        yield (
+            f"{place}.length: {call.length:g} m{at} is longer than every quay that it may use "
+            f"(at most {max(t.quay for t in hosts):g} m). Check the length."
+        )
+    elif not any(_has_berth(case, t, call, draft=0) for t in hosts):
+        yield (
+            f"{place}: no berth has {max(1, call.min_cranes)} neighbouring cranes whose reach covers its "
+            f"{call.length:g} m. Widen a crane's `reach`, or lower `min_cranes`."
+        )
+    elif not any(_has_berth(case, t, call, call.draft or 0) for t in hosts):
+        yield f"{place}.draft: {call.draft:g} m is too deep for every berth with cranes. Check it and `depths`."
+
+
+def _has_berth(case: CaseKeys, terminal: Terminal, call: Call, draft: float) -> bool:
+    step = case.grid.metres
+    reaches = [terminal.span(crane.reach) for crane in terminal.cranes]
+    shallows = [terminal.span(depth.stretch) for depth in terminal.depths if depth.depth < draft]
+    edges = {0.0, *(left for left, _ in reaches), *(right for _, right in shallows)}
+    for edge in edges if call.pin.position is None else [call.pin.position]:
+        left = math.ceil(edge / step - EPS) * step
+        right = left + call.length
+        covering = "".join("x" if a <= left + EPS and right <= b + EPS else " " for a, b in reaches)
+        aground = any(a < right - EPS and left < b - EPS for a, b in shallows)
+        if right <= terminal.quay + EPS and not aground and "x" * max(1, call.min_cranes) in covering:
+            return True
+    return False

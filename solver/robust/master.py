@@ -1,0 +1,132 @@
+"""The master problem: one layout, and a plan in it for each of some scenarios. Given the layout, a second stage."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from berthwise.solver.budget import Meter
+from berthwise.solver.cpsat.model import Model, Relation
+from berthwise.solver.cpsat.objective import Scale
+from berthwise.solver.cpsat.settings import new_solver, run
+from berthwise.solver.cpsat.solve import OutOfTime, checkpoint_of, confine
+from berthwise.solver.cpsat.variables import Placing
+from berthwise.solver.robust.problem import Items, Layout, RobustProblem
+from berthwise.solver.robust.uncertainty import Delays
+
+
+class Floors(NamedTuple):
+    """What is known of a scenario: the least cost of the whole, of some parts, and of all but each one item."""
+
+    whole: float
+    parts: Mapping[Items, float]
+    others: Mapping[int, float]
+
+    def outside(self, items: Items) -> float:
+        """The least cost of the parts that are left out of a model."""
+        return math.fsum(floor for part, floor in self.parts.items() if part[0] not in items)
+
+
+class Mastered(NamedTuple):
+    bound: float  # on the worst of the scenarios; at most the ceiling
+    value: float = math.inf
+    layout: Layout | None = None
+    last: float = math.inf  # when the first scenario's plan has freed the quay
+
+
+def master(
+    robust: RobustProblem,
+    scenarios: Mapping[Delays, Floors | None],
+    items: Items,
+    ceiling: float,
+    layout: Layout,
+    meter: Meter,
+    pinned: Sequence[int] = (),
+    ordered: bool = False,
+    workers: int = 1,
+) -> Mastered:
+    """Look for a worst case below `ceiling`. The `pinned` calls keep their positions, and if `ordered` their order."""
+    model, checkpoint, ceiling = cp_model.CpModel(), checkpoint_of(meter), ceiling - 3e-6
+    relation, layers, least, beyond = cache(lambda *names: model.new_bool_var("")), [], -math.inf, math.inf
+    try:
+        for scenario, floors in scenarios.items():
+            problem, numbers = robust.problem(scenario)
+            own = math.fsum(problem.jobs[numbers[item]].least for item in items)
+            least = max(least, own, floors.whole if floors else own)
+            slack = {
+                numbers[i]: ceiling - floors.others[i] - problem.jobs[numbers[i]].least if floors else ceiling - own
+                for i in items
+            }
+            windows, cut = confine(problem, slack, {}, checkpoint)
+            outside = floors.outside(items) if floors else 0.0
+            beyond = min(beyond, outside + own + cut)
+            if not all(window for (window,) in windows.values()):
+                return Mastered(min(ceiling + 3e-6, beyond))
+            layers.append((layer := Model(problem, windows, checkpoint, model, relation), numbers, floors))
+            layer.count_cost()
+            layer.objective.constant += outside
+        calls = [item for item in items if item < len(robust.names)]
+        placings = {c: [layer.placings[numbers[c]][0] for layer, numbers, _ in layers] for c in calls}
+        for own_placings in placings.values():
+            for placing in own_placings[1:]:
+                model.add(placing.position == own_placings[0].position)
+        for c in pinned:
+            model.add(placings[c][0].position == int(layout.positions[c]))
+        goes_first = robust.goes_first(layout)
+        for a, b in combinations(calls, 2):
+            checkpoint()
+            for one, other in ((a, b), (b, a)) if ordered else ():
+                for x, y in zip(placings[one], placings[other], strict=True) if goes_first[one, other] else ():
+                    model.add(x.end + x.hold <= y.start)
+            if len(layers) > 1 and placings[a][0].option.quay == placings[b][0].option.quay:
+                _one_order(model, relation, placings[a], placings[b])
+    except OutOfTime:
+        return Mastered(min(least, ceiling))
+    scale = Scale(
+        [rate for layer, _, _ in layers for rate in (layer.objective.constant, *(r for r, _ in layer.objective.terms))]
+    )
+    worst = model.new_int_var(scale.below(least) - 1, scale.below(ceiling) if ceiling < math.inf else 2**60, "")
+    for layer, numbers, floors in layers:
+        model.add(worst >= scale.weight(layer.objective.constant) + scale.total(layer.objective.terms))
+        for part, floor in floors.parts.items() if floors and scale.exact else ():
+            if part[0] not in items:
+                continue
+            shares = [layer.objective.shares[numbers[item]] for item in part]
+            rest = floor - math.fsum(constant for constant, _ in shares)
+            model.add(scale.total([term for _, terms in shares for term in terms]) >= scale.at_least(rest))
+    if least > ceiling:
+        return Mastered(ceiling + 3e-6)
+    model.minimize(worst)
+    solver = new_solver(meter.left, robust.request.seed, workers if len(items) * len(layers) > 8 else 1)
+    if (status := run(solver, model, meter)) == cp_model.INFEASIBLE:
+        return Mastered(min(ceiling + 3e-6, beyond))
+    bound = least if status is None else max(least, min(solver.best_objective_bound / scale.factor, beyond))
+    bound = scale.at_least(bound) / scale.factor if scale.exact else bound
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return Mastered(bound)
+    found = layout.copy()
+    for c, own_placings in placings.items():
+        found.positions[c] = solver.value(own_placings[0].position)
+    # The calls in the model trade their places in the order, and the others keep theirs.
+    found.ranks[sorted(calls, key=lambda c: solver.value(placings[c][0].start))] = np.sort(layout.ranks[calls])
+    last = max(solver.value(p.end + p.hold) for (p,) in layers[0][0].placings.values())
+    return Mastered(bound, solver.objective_value / scale.factor, found, last)
+
+
+def _one_order(model: cp_model.CpModel, relation: Relation, ours: list[Placing], theirs: list[Placing]) -> None:
+    """Two calls lie apart, or the same one goes first in every scenario."""
+    pairs = ((ours, theirs), (theirs, ours))
+    if any(all(a.last_until <= b.span.start for a, b in zip(*pair, strict=True)) for pair in pairs):
+        return
+    ways = []
+    for one, other in pairs:
+        left, before = (relation(kind, one[0].job.name, other[0].job.name) for kind in ("left", "before"))
+        model.add(one[0].position + one[0].job.length <= other[0].position).only_enforce_if(left)
+        for a, b in zip(one, other, strict=True):
+            model.add(a.end + a.hold <= b.start).only_enforce_if(before)
+        ways += [left, before]
+    model.add_bool_or(ways)

@@ -1,0 +1,92 @@
+import csv
+import json
+from pathlib import Path
+
+import pytest
+
+import berthwise
+from berthwise.experiments.design import Design, trials
+from berthwise.experiments.results import Results
+from berthwise.files import BUNDLED, read_document
+from berthwise.solver.model.fields import parse
+from tests.support.build import cli, storm_port, write
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "own_rules.py"
+SMALL = {
+    "seeds": 1,
+    "grid": {
+        "case": {"generator": "port", "terminals": 2, "calls": 5},
+        "disruption": ["delays", {"kind": "breakdown", "notice": 0}],
+        "work": 3000,
+    },
+}
+
+
+def timeless(rows):
+    return [row | {"time": None} for row in rows]
+
+
+def test_a_sweep_with_ones_own_classes_and_a_failure(tmp_path):
+    write(tmp_path, storm_port())
+    (tmp_path / "bad.py").write_text(
+        "import berthwise\nclass Bad(berthwise.Mechanism):\n    def negotiate(self, market): raise KeyError('oops')"
+    )
+    (tmp_path / "sweep.toml").write_text(
+        f"""central = 1
+        [grid]
+        case = "case.json"
+        mechanism = ["none", '{EXAMPLE}:BestSingleMove', "bad.py:Bad"]
+        strategy = {{ name = "=fee", B = '{EXAMPLE}:FlatFee(1)' }}
+        "set.calls.V.costs.transfer" = [3, 30]
+        work = 3000"""
+    )
+    done = cli("experiment", tmp_path / "sweep.toml", "--out", tmp_path / "out", "--workers", 2)
+    assert (done.returncode, "6 runs, of which 2 failed" in done.stdout) == (0, True)
+    rows = list(csv.DictReader((tmp_path / "out" / "runs.csv").read_text().splitlines()))
+    assert [row["cost"] for row in rows] == ["12.0", "12.0", "5.0", "12.0", "", ""]
+    assert (rows[2]["share"], rows[2]["resilience"], rows[2]["strategy"]) == ("1.0", "0.583333", "'=fee")
+    assert "oops" in rows[4]["error"]
+    assert "<svg" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_a_sweep_resumes_and_dask_gives_the_same(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    rows = berthwise.experiment(SMALL, out=tmp_path / "local", workers=1)
+    assert not any(row["error"] for row in rows)
+    lost, *kept = sorted((tmp_path / "local" / "runs").iterdir())
+    lost.write_text("{")
+    stored = [json.loads(path.read_text()) for path in kept]
+    assert timeless(berthwise.experiment(SMALL, out=tmp_path / "local")) == timeless(rows)
+    assert [json.loads(path.read_text()) for path in kept] == stored  # with the seconds that they took
+    with distributed.LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        remote = berthwise.experiment(SMALL, out=tmp_path / "dask", scheduler=cluster.scheduler_address)
+    assert timeless(remote) == timeless(rows)
+
+
+def test_intervals_are_paired_by_seed():
+    costs = {"a": [100, 200, 300], "b": [99, 198, 297]}
+    rows = [{"mechanism": m, "seed": str(s), "cost": c, "gains": {}} for m in costs for s, c in enumerate(costs[m])]
+    results = Results(Design(grid={}), {"mechanism": ["a", "b"], "seed": ["0", "1", "2"]}, rows)
+    # The differences are -1, -2 and -3, and Student's t for two degrees of freedom is 4.303.
+    assert results.difference("cost", "b") == pytest.approx((-2, 4.303 / 3**0.5), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        ({"mechanisms": "none"}, "Did you mean 'mechanism'?"),
+        ({"mechanism": ["none", "none"]}, "needs values that differ"),
+        ({"set.terminals.Z.quay": 5}, "nothing at 'Z'"),
+        ({"strategy": {"Z": "markup"}}, "unknown terminal 'Z'"),
+    ],
+)
+def test_a_bad_grid_is_refused_before_anything_runs(tmp_path, grid, words):
+    with pytest.raises(berthwise.InputError, match=words):
+        berthwise.experiment({"grid": SMALL["grid"] | grid}, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("path", sorted((BUNDLED / "experiments").glob("*.toml")), ids=lambda path: path.stem)
+def test_bundled_experiments_are_sound(path):
+    design = parse(Design, read_document(path) | {"seeds": 1}, path.name)
+    assert len({trial.key for trial in trials(design, path.name, path.parent)}) > 1
