@@ -103,6 +103,8 @@ class HubFile(OperatorFile):
     #: The allow-list: each party's public key, and the agents that it may speak for.
     keys: dict[Name, Key] = {}  # noqa: RUF012 (pydantic copies defaults)
     parties: dict[Name, tuple[str, ...]]
+    #: For a party that must speak more than version 1: each word, and why.
+    needs: dict[Name, dict[Name, str]] = {}  # noqa: RUF012
     by_bay: tuple[Name, ...] = ()
     partners: tuple[Partner, ...] = ()
     negotiation: Negotiation

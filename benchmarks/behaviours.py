@@ -10,6 +10,7 @@ from benchmarks.bench import Bench, Timed, row
 from berthwise import Case, Plan
 from berthwise.experiments.results import interval
 from berthwise.solver.behaviours.base import settle_terminals
+from berthwise.solver.behaviours.robustness import robustness_of
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.methods.solve import Request
 from berthwise.solver.model.scenarios import scenarios_of, under

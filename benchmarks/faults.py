@@ -11,7 +11,7 @@ from benchmarks.bench import Bench
 from berthwise.agents.hub.connections import Connections
 from berthwise.agents.hub.outcome import History
 from berthwise.agents.journal import Journal
-from berthwise.agents.runtime.host import Host, notice
+from berthwise.agents.runtime.host import Host, hello
 from berthwise.agents.runtime.run import Run, Settings
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import decode
@@ -74,9 +74,7 @@ class Storm:
                 host = self.hosts[party.name] = self.hosts.get(party.name) or Host(party, self.journals[party.name])
                 received = end.receive()
                 for data in (
-                    host.handle(decode(received[1]))
-                    if received
-                    else [notice(party.name, m.Hello())][: self.rng.random() < 0.4]
+                    host.handle(decode(received[1])) if received else [hello(party.name)][: self.rng.random() < 0.4]
                 ):
                     end.send(m.HUB, data)
         if self.now >= self.down_until[m.HUB]:

@@ -7,12 +7,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from berthwise.agents.negotiation.deals import Deal
+    from berthwise.agents.negotiation.market import Market
     from berthwise.agents.negotiation.mechanisms import Mechanism
     from berthwise.agents.terminal.strategies import Strategy
-    from berthwise.api import check, plan, price, run, save_plan
+    from berthwise.api import Price, Verdict, check, plan, price, run, save_plan
     from berthwise.experiments.sweep import experiment
     from berthwise.loading import load_case, load_plan
     from berthwise.schedules.importing import import_schedule
+    from berthwise.solver.check.rules import Violation
     from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
     from berthwise.solver.model.case import Case
     from berthwise.solver.model.plan import Plan
@@ -24,12 +27,17 @@ __version__ = "0.1.0"
 __all__ = [
     "BerthwiseError",
     "Case",
+    "Deal",
     "InputError",
+    "Market",
     "Mechanism",
     "NoPlanError",
     "Plan",
     "PortModel",
+    "Price",
     "Strategy",
+    "Verdict",
+    "Violation",
     "check",
     "experiment",
     "generate",
@@ -45,13 +53,16 @@ __all__ = [
 # Names are imported on first use, so that `berthwise --help` does not wait for the solvers.
 _HOMES = {
     "agents.negotiation.mechanisms": ["Mechanism"],
+    "agents.negotiation.deals": ["Deal"],
+    "agents.negotiation.market": ["Market"],
     "agents.terminal.strategies": ["Strategy"],
-    "api": ["check", "plan", "price", "run", "save_plan"],
+    "api": ["Price", "Verdict", "check", "plan", "price", "run", "save_plan"],
     "experiments.sweep": ["experiment"],
     "loading": ["load_case", "load_plan"],
     "sources.generators": ["generate"],
     "schedules.importing": ["import_schedule"],
     "solver.model.case": ["Case"],
+    "solver.check.rules": ["Violation"],
     "solver.errors": ["BerthwiseError", "InputError", "NoPlanError"],
     "solver.model.plan": ["Plan"],
     "view.model": ["PortModel"],

@@ -19,11 +19,19 @@ PathLike = str | os.PathLike[str]
 
 BUNDLED = Path(str(resources.files("berthwise.configs")))
 
+#: Tables and lists are nested at most so deeply.
+MOST_LEVELS = 50
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+#: A dotted TOML key with too many parts. Parsing it would take memory by the square of their number.
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{MOST_LEVELS}}}")
+
 
 def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
     try:
         with open(path, "rb") as file:
-            data = b"" if (size := os.fstat(file.fileno()).st_size) > limit else file.read(limit + 1)
+            data = (
+                b"" if (size := os.fstat(file.fileno()).st_size) > limit else file.read(-1 if size else limit + 1)
+            )  # a pipe has no size
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
     if max(size, len(data)) > limit:
@@ -47,12 +55,28 @@ def read_document(path: PathLike) -> Any:
     """JSON or TOML, by the file's ending or else by its first character."""
     text, suffix = read_text(path), Path(path).suffix.lower()
     is_json = suffix == ".json" or (suffix != ".toml" and bool(re.match(r"\s*(\{|\[\s*[{\]])", text)))
+    too_deep = f"is nested more than {MOST_LEVELS} levels deep, which no berthwise file is. Check the file."
+    if not is_json and (key := _LONG_KEY.search(text)):
+        line = text.count("\n", 0, key.start()) + 1
+        raise InputError(f"{path}: the key in line {line} {too_deep}")
     try:
-        return json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(text)
+        document = json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(text)
     except ValueError as error:
         raise InputError(f"{path}: is not valid {'JSON' if is_json else 'TOML'}: {error}. Mend it there.") from None
     except RecursionError:
-        raise InputError(f"{path}: is nested too deeply to be a berthwise file.") from None
+        raise InputError(f"{path}: {too_deep}") from None
+    if _levels(document) > MOST_LEVELS:
+        raise InputError(f"{path}: {too_deep}")
+    return document
+
+
+def _levels(document: Any) -> int:
+    """How deeply tables and lists are nested."""
+    levels, nodes = 0, [document]
+    while nodes := [node for node in nodes if isinstance(node, dict | list)]:
+        levels += 1
+        nodes = [child for node in nodes for child in (node.values() if isinstance(node, dict) else node)]
+    return levels
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -1,13 +1,15 @@
 """A frame is a msgpack array of envelopes, which arrive together or not at all."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Annotated, Any
 
 import msgpack
 import msgspec
 from pydantic import TypeAdapter, ValidationError
 
-from berthwise.protocol.envelope import VERSION, Envelope
+from berthwise.protocol.envelope import VERSION, Envelope, Part
+from berthwise.protocol.extensions import WORDS, added_fields
 from berthwise.protocol.messages import Message
 
 MAX_FRAME = 8_000_000
@@ -44,7 +46,6 @@ class _Document(msgspec.Struct, forbid_unknown_fields=True):
     turn: _Count = 0
 
 
-_ENCODER = msgspec.msgpack.Encoder(enc_hook=vars)
 _BODIES = {name: TypeAdapter(kind).validator.validate_python for name, kind in TYPES.items()}
 _EMPTY = {name: kind() for name, kind in TYPES.items() if not kind.model_fields}
 
@@ -57,8 +58,27 @@ def to_document(envelope: Envelope) -> dict[str, Any]:
     return msgspec.structs.asdict(_document(envelope)) | {"body": envelope.body.model_dump()}
 
 
-def encode(frame: Iterable[Envelope]) -> bytes:
-    return _ENCODER.encode(list(map(_document, frame)))
+@cache
+def _added(kind: type[Part]) -> list[tuple[str, str, Any]]:
+    """Name, word and default of each field that is not in version 1."""
+    return [(field, word, kind.model_fields[field].default) for field, word in added_fields(kind.__name__).items()]
+
+
+@cache
+def _encoder(words: frozenset[str]) -> msgspec.msgpack.Encoder:
+    def fields_of(part: Part) -> dict[str, Any]:
+        fields = vars(part)
+        for field, word, default in _added(type(part)):
+            if word not in words or fields[field] == default:
+                fields = {key: value for key, value in fields.items() if key != field}
+        return fields
+
+    return msgspec.msgpack.Encoder(enc_hook=fields_of)
+
+
+def encode(frame: Iterable[Envelope], words: frozenset[str] = WORDS) -> bytes:
+    """A frame for a reader who speaks these words. One that uses no extension is version 1, byte for byte."""
+    return _encoder(words).encode(list(map(_document, frame)))
 
 
 def _envelope(d: _Document) -> Envelope:

@@ -21,6 +21,7 @@ class Hello(Message):
     """A sign of life. If the party is not busy, the hub sends again what it has not yet done."""
 
     busy: bool = False
+    speaks: Annotated[tuple[Name, ...], Field(max_length=1000)] = ()  # its words beyond version 1
 
 
 class Bye(Message):
@@ -326,6 +327,7 @@ class Particulars(Message):
     bays: tuple[Bay, ...] = ()
     charges: dict[Name, Amount]  # what the vessel charges whichever terminal serves it
     connections: tuple[Connection, ...] = ()
+    max_delay: Amount | None = None
 
 
 class Terms(Message):

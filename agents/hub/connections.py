@@ -10,6 +10,7 @@ from berthwise.agents.hub.router import Hub, Mail
 from berthwise.agents.party_files import HubFile
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import PeerError, decode, encode
+from berthwise.protocol.extensions import WORDS
 from berthwise.protocol.logs import log, refused
 from berthwise.protocol.transport import Transport
 from berthwise.solver.errors import BerthwiseError
@@ -37,7 +38,10 @@ class Connections:
         self._credit: dict[str, tuple[float, float]] = defaultdict(lambda: (CREDIT, clock()))
         self._barred: dict[str, float] = defaultdict(float)
         self._deaf: dict[str, float] = defaultdict(lambda: -math.inf)
+        self._reminded: dict[str, float] = defaultdict(lambda: -math.inf)  # when it was last said to be too old
         self._strikes: Counter[str] = Counter()
+        for party, needs in file.needs.items():
+            log("needs", party=party, reason=f"it must be later than release 1: {'; '.join(needs.values())}")
         self._send(hub.start())
         self._began, self._beat = clock(), hub.ledger.beat
 
@@ -79,8 +83,13 @@ class Connections:
                     return
         except PeerError as error:
             refused(party, error, conversation)
+        self._charge(party, 1 + len(data) / 10_000, now)
+
+    def _charge(self, party: str, price: float, now: float) -> None:
+        """Take the price of a frame that did no work from the party's credit."""
         credit, since = self._credit[party]
-        self._credit[party] = credit, _ = min(CREDIT, credit + EARNED * (now - since)) - 1 - len(data) / 10_000, now
+        credit = min(CREDIT, credit + EARNED * (now - since)) - price
+        self._credit[party] = (credit, now)
         if credit < 0:
             refused(party, f"it floods the hub, and is ignored for {IGNORED:g} s")
             self._deaf[party] = now + IGNORED
@@ -88,6 +97,8 @@ class Connections:
     def _notice(self, party: str, envelope: m.Envelope) -> None:
         hub, now = self.hub, self.clock()
         match body := envelope.body:
+            case m.Hello() if not (self._admit(party, frozenset(body.speaks)) or hub.finished):
+                pass
             case m.Hello(busy=True):
                 self._progress[party] = now
             case m.Hello() if hub.finished:
@@ -111,6 +122,20 @@ class Connections:
                 del self.heard[party]
                 if party != m.OPERATOR and not hub.finished:
                     hub.time_out(party)
+
+    def _admit(self, party: str, speaks: frozenset[str]) -> bool:
+        """Note what a party speaks. One that lacks what the case needs of it gets no mail, and so counts as silent."""
+        lacking = [why for word, why in self.file.needs.get(party, {}).items() if word not in speaks]
+        if not lacking:
+            self.hub.words[party] = speaks & WORDS
+            return True
+        self.hub.words.pop(party, None)
+        reason = f"{party} must upgrade berthwise: {'; '.join(lacking)}."
+        if self.clock() >= self._reminded[party] + self.file.patience:
+            self._reminded[party] = self.clock()
+            log("must upgrade", logging.ERROR, party=party, reason=reason)
+        self._tell(party, m.Failure(reason=reason))
+        return False
 
     def _tell(self, party: str, body: m.Message, conversation: str | None = None) -> None:
         letter = m.Envelope(

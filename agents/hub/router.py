@@ -38,6 +38,8 @@ class Hub:
         self.finished = False
         self.idle = False  # the programme waits for the operator or the clock
         self.absent: set[str] = set()
+        #: The extensions of the wire that each party speaks. Mail waits until it has said.
+        self.words: dict[str, frozenset[str]] = {}
         self._returning: set[str] = set()
         self._in_flight: dict[str, dict[str, list[m.Envelope]]] = {}  # by party and agent
         self._held: dict[str, deque[list[m.Envelope]]] = defaultdict(deque)
@@ -71,8 +73,10 @@ class Hub:
 
     def outstanding(self, party: str) -> Mail:
         """What a party has not yet done, to be sent again."""
+        if party not in self.words:
+            return []
         waiting = [sent for queue in self._in_flight.get(party, {}).values() for sent in queue]
-        return [(party, encode(waiting[k : k + FRAME])) for k in range(0, len(waiting), FRAME)]
+        return [(party, encode(waiting[k : k + FRAME], self.words[party])) for k in range(0, len(waiting), FRAME)]
 
     def receive(self, party: str, frame: Frame) -> Mail:
         """Take in a party's answers. A PeerError says what was refused, and the rest stands."""

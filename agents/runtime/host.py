@@ -9,6 +9,7 @@ from berthwise.agents.party_files import PartyFile
 from berthwise.agents.runtime.cast import agents_of
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import Frame, decode, encode
+from berthwise.protocol.extensions import WORDS
 from berthwise.protocol.logs import log
 
 #: A frame of answers is sent once it holds this many envelopes.
@@ -18,6 +19,11 @@ FULL = 500
 def notice(party: str, body: m.Message) -> bytes:
     """From the party itself, not from one of its agents."""
     return encode([m.Envelope(sender=party, seq=0, recipient=m.HUB, body=body)])
+
+
+def hello(party: str, busy: bool = False) -> bytes:
+    """A sign of life, which also says what this release speaks."""
+    return notice(party, m.Hello(busy=busy, speaks=tuple(sorted(WORDS))))
 
 
 class Host:

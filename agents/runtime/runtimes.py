@@ -15,7 +15,7 @@ from berthwise.agents.hub.connections import Connections
 from berthwise.agents.hub.router import Hub
 from berthwise.agents.journal import Journal
 from berthwise.agents.party_files import HubFile, PartyFile
-from berthwise.agents.runtime.host import Host, notice
+from berthwise.agents.runtime.host import Host, hello, notice
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import Frame, PeerError, decode
 from berthwise.protocol.logs import refused
@@ -33,6 +33,8 @@ class Inline:
     def __init__(self, hub: Hub, file: HubFile, parties: Sequence[PartyFile]) -> None:
         self.network, self.hosts = MemoryNetwork(), [Host(party) for party in parties]
         self.connections = Connections(hub, file, self.network.end(), clock=lambda: 0.0, trusting=True)
+        for host in self.hosts:
+            self.network.end(host.name).send(m.HUB, hello(host.name))
 
     def settle(self) -> None:
         """Go on until the run is over, or the hub waits for the operator or the clock."""
@@ -69,7 +71,7 @@ def serve_party(file: PartyFile, secret: str, journal: Journal | None, leave: th
             hosts.append(host := Host(file, journal))
             inbox.get()
             inbox.task_done()
-            socket.send(m.HUB, notice(file.name, m.Hello()))
+            socket.send(m.HUB, hello(file.name))
             while True:
                 for data in host.handle(inbox.get()):
                     socket.send(m.HUB, data)
@@ -84,7 +86,7 @@ def serve_party(file: PartyFile, secret: str, journal: Journal | None, leave: th
         while not (leave.is_set() or failures):
             if time.monotonic() - pulsed > PULSE:
                 pulsed = time.monotonic()
-                socket.send(m.HUB, notice(file.name, m.Hello(busy=inbox.unfinished_tasks > 0)))
+                socket.send(m.HUB, hello(file.name, busy=inbox.unfinished_tasks > 0))
             try:
                 frame = decode(received[1]) if (received := socket.receive(PULSE / 4)) else []
             except PeerError as error:
@@ -94,6 +96,8 @@ def serve_party(file: PartyFile, secret: str, journal: Journal | None, leave: th
                 if journal:
                     journal.settle("finished", True)
                 break
+            if frame and isinstance(refusal := frame[0].body, m.Failure):
+                raise BerthwiseError(refusal.reason)
             if frame:
                 pulsed = time.monotonic()
                 inbox.put(frame)

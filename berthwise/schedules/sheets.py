@@ -19,6 +19,8 @@ from berthwise.solver.model.fields import suggestion
 Row = Sequence[Any]
 #: The header is looked for in so many rows.
 TOP = 30
+#: The last row that a workbook can have, and the most cells that are kept in memory.
+LAST_ROW, MOST_CELLS = 2**20, 50_000_000
 
 
 class Sheet(NamedTuple):
@@ -59,15 +61,28 @@ def read_sheet(
         if len(rivals) > 1:
             raise InputError(f"{path}: several sheets could be meant ({', '.join(rivals)}). Name one with --sheet.")
         (form, top, rest), at = tops[best], merits[best].index(max(merits[best]))
-        numbered = list(islice(enumerate(chain(top[at + 1 :], rest), at + 2), limits.SCHEDULE_ROWS + 1))
+        rows = list(_filled(path, enumerate(chain(top[at + 1 :], rest), at + 2)))
     except csv.Error as error:
         raise InputError(f"{path}: is not valid CSV: {error}. Look for a quotation mark that is not closed.") from None
     except (zipfile.BadZipFile, KeyError, SyntaxError, OSError, TypeError) as error:
         raise InputError(f"{path}: is not a sound XLSX file ({error}). Save it again, or as CSV.") from None
-    if len(numbered) > limits.SCHEDULE_ROWS:
-        raise _too_long(path)
-    rows = [(number, row) for number, row in numbered if any(cell is not None and str(cell).strip() for cell in row)]
     return Sheet(str(path), form, list(map(text_of, top[at] if top else ())), rows)
+
+
+def _filled(path: PathLike, numbered: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
+    """The rows that hold something. Only those count towards the limits."""
+    rows = cells = 0
+    for number, row in numbered:
+        if number > LAST_ROW:
+            raise _too_long(path)
+        if any(cell is not None and str(cell).strip() for cell in row):
+            rows += 1
+            cells += len(row)
+            if rows > limits.SCHEDULE_ROWS:
+                raise _too_long(path)
+            if cells > MOST_CELLS:
+                raise InputError(f"{path}: has more than {MOST_CELLS:,} cells, the limit. Delete unused columns.")
+            yield number, row
 
 
 def _too_long(path: PathLike) -> InputError:
@@ -109,4 +124,19 @@ def _workbook(path: PathLike, data: bytes, name: str | None) -> Iterator[tuple[s
     for sheet in book.worksheets:
         if sheet.title == name or (name is None and sheet.sheet_state == "visible"):
             sheet.reset_dimensions()  # some programs state them wrongly
-            yield f"sheet {sheet.title!r}", sheet.iter_rows(values_only=True)
+            yield f"sheet {sheet.title!r}", _worksheet_rows(sheet)
+
+
+def _worksheet_rows(sheet: Any) -> Iterator[Row]:
+    """openpyxl pads a row out to its last styled cell. So rows are read only as far right as a header could be."""
+    top = [_trimmed(row) for row in sheet.iter_rows(max_row=TOP, values_only=True)]
+    yield from top + [()] * (TOP - len(top))
+    width = max([1, *map(len, top)])
+    yield from map(_trimmed, sheet.iter_rows(min_row=TOP + 1, max_col=width, values_only=True))
+
+
+def _trimmed(row: Row) -> Row:
+    width = len(row)
+    while width and row[width - 1] is None:
+        width -= 1
+    return row[:width]

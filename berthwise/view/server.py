@@ -9,6 +9,19 @@ from pathlib import Path
 from berthwise.loading import load_case
 from berthwise.solver.errors import InputError
 
+#: Solara reads its settings once, when it is imported.
+SOLARA = {
+    "SOLARA_APP": "berthwise.view.page",
+    "SOLARA_MODE": "production",
+    "SOLARA_THEME_SHOW_BANNER": "false",
+    # Otherwise it sends the machine's public and MAC addresses to an analytics service.
+    "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
+    # Otherwise, inside VS Code, the browser is sent to a public host for scripts.
+    "SOLARA_ASSETS_PROXY": "true",
+    # Otherwise the server fetches from that host any script that is not installed.
+    "SOLARA_ASSETS_CDN": "offline:",
+}
+
 
 def serve(case: Path | None, port: int, work: int | None) -> None:
     """Until Ctrl-C."""
@@ -19,8 +32,7 @@ def serve(case: Path | None, port: int, work: int | None) -> None:
         raise InputError(
             f"--port: cannot listen on {port}: {getattr(error, 'strerror', error)}. Choose another."
         ) from None
-    settings = {"SOLARA_APP": "berthwise.view.page", "SOLARA_MODE": "production", "SOLARA_THEME_SHOW_BANNER": "false"}
-    os.environ |= settings | {"BERTHWISE_CASE": str(case.resolve()) if case else "", "BERTHWISE_WORK": str(work or "")}
+    os.environ |= SOLARA | {"BERTHWISE_CASE": str(case.resolve()) if case else "", "BERTHWISE_WORK": str(work or "")}
 
     # Mesa's own layout, and cookies without TLS: nothing that a user on loopback could or should mend.
     warnings.filterwarnings("ignore", r"(?s).*(rules of hooks|samesite)", UserWarning)

@@ -56,11 +56,27 @@ def _general(compiled: Any) -> Any:
     return compiled
 
 
+def _self_healing(compiled: Any) -> Any:
+    """Numba renames its cache files without a sync, so a power cut can leave one empty or cut short."""
+    cache = compiled._cache
+    load = cache.load_overload
+
+    def load_or_forget(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # unpickling can raise anything
+            cache.flush()
+            return None  # so Numba compiles it again
+
+    cache.load_overload = load_or_forget
+    return compiled
+
+
 def _cached(function: F, **options: bool) -> F:
     folder = _cache_folder(Path(function.__code__.co_filename).resolve().parent)
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return cast(F, _general(numba.njit(cache=True, **_OPTIONS | options)(function)))
+        return cast(F, _self_healing(_general(numba.njit(cache=True, **_OPTIONS | options)(function))))
     finally:
         numba.config.CACHE_DIR = before
 

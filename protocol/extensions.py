@@ -1,0 +1,16 @@
+"""How the wire grows. Each addition to version 1 has a word, and a party lists the words that it speaks when it joins.
+
+A party is never sent a field whose word it does not speak. Where a case cannot do without the word, the hub's file
+says so, and the party is told to upgrade.
+"""
+
+#: For each word, the messages (`Type`) and the fields (`Type.field`) that it adds. An added field has a default.
+EXTENSIONS: dict[str, tuple[str, ...]] = {"speaks": ("Hello.speaks",), "max_delay": ("Particulars.max_delay",)}
+
+WORDS = frozenset(EXTENSIONS)
+
+
+def added_fields(kind: str) -> dict[str, str]:
+    """The fields that a message or a part has gained since version 1, each with its word."""
+    names = ((name.partition("."), word) for word, own in EXTENSIONS.items() for name in own)
+    return {field: word for (owner, _, field), word in names if owner == kind and field}
