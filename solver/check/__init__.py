@@ -8,14 +8,23 @@ from berthwise.solver.model.plan import Plan
 
 
 def audit(case: Case, plan: Plan) -> list[Violation]:
+    """Every rule that the plan breaks.
+
+    Crane paths, buffer cranes and scenarios are checked only once the plan keeps the other rules, which they rely on.
+    """
     if broken := violations(case, plan):
         return broken
-    excused = overtaken(case, plan) if plan.carried_out else {}
-    case = as_carried_out(case, plan) if plan.carried_out else in_hindsight(case)
+    if plan.carried_out:
+        excused = overtaken(case, plan)
+        case = as_carried_out(case, plan)
+    else:
+        excused = {}
+        case = in_hindsight(case)
     return [*crane_paths(case, plan, excused), *buffer_cranes(case, plan), *scenario_plans(case, plan)]
 
 
 def audited(case: Case, plan: Plan) -> Plan:
+    """One of berthwise's own plans, once it has passed `audit`. A broken rule is a bug, not the user's fault."""
     if broken := audit(case, plan):
         raise AssertionError("berthwise has a bug: its own plan breaks " + "; ".join(map(str, broken[:5])))
     return plan

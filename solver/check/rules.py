@@ -1,4 +1,9 @@
-"""The checker: every rule of a valid plan, in plain Python that shares no logic with the solvers."""
+"""The checker: rules 1 to 6 of a valid plan, in plain Python that shares no logic with the solvers.
+
+docs/formats.md states the rules. Times here are hours and positions are metres, as in the user's documents.
+A stay is *overtaken* when an event strikes its terminal while it is alongside. From then on it is *excused*
+from closures, from `latest`, from `min_cranes` and from keeping its gang, as no plan could have foreseen that.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -11,8 +16,10 @@ from berthwise.solver.model.case import Case, home, in_hindsight, noticed, rates
 from berthwise.solver.model.events import Breakdown, Closing, Workload
 from berthwise.solver.model.parts import Call, Crane, Maintenance, Terminal
 from berthwise.solver.model.plan import Berthing, Plan, Service
+from berthwise.solver.tolerances import SLACK
 
-EPS = 1e-6
+#: A plan may claim maintenance of any length. This many hours past the longest job, more periods show nothing new.
+_YEAR = 8760
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,8 @@ class Violation:
 
 
 class _Stay(NamedTuple):
+    """A berthing, with the call and the terminal that it names."""
+
     call: Call
     terminal: Terminal
     berthing: Berthing
@@ -88,7 +97,7 @@ def as_carried_out(case: Case, plan: Plan) -> Case:
     late = [
         event
         for event in case.events
-        if isinstance(event, Workload) and ends.get(event.call, math.inf) <= noticed(case, event) + EPS
+        if isinstance(event, Workload) and ends.get(event.call, math.inf) <= noticed(case, event) + SLACK
     ]
     timely = [event for event in case.events if event not in late]
     moves = {call.id: call.moves or 0 for call in in_hindsight(case, timely).calls}
@@ -105,26 +114,24 @@ def overtaken(case: Case, plan: Plan) -> dict[str, float]:
         elif isinstance(event, Workload) and event.call in served:
             surprises[served[event.call]].append(noticed(case, event))
     slow = {t.id: [out for c in t.cranes for out in c.outages if out.pace] for t in in_hindsight(case).terminals}
+    by_bay = {path.terminal for path in plan.paths}
 
-    def slowed(b: Berthing) -> bool:
-        """Bay by bay, a terminal learns that a crane is slow only by using it."""
-        by_bay = any(path.terminal == b.terminal for path in plan.paths)
-        return by_bay and any(_meet(b.start, b.end, out.start, out.end) for out in slow.get(b.terminal, ()))
+    def since(b: Berthing) -> float:
+        # Bay by bay, a terminal learns that a crane is slow only by using it.
+        if b.terminal in by_bay and any(_meet(b.start, b.end, out.start, out.end) for out in slow.get(b.terminal, ())):
+            return b.start
+        return min((t for t in surprises[b.terminal] if b.start + SLACK < t < b.end - SLACK), default=math.inf)
 
-    return {
-        b.call: b.start
-        if slowed(b)
-        else min((t for t in surprises[b.terminal] if b.start + EPS < t < b.end - EPS), default=math.inf)
-        for b in plan.berthings
-    }
+    return {b.call: since(b) for b in plan.berthings}
 
 
 def _meet(a: float, b: float, c: float, d: float) -> bool:
-    return a < d - EPS and c < b - EPS
+    """Whether the intervals [a, b) and [c, d) overlap."""
+    return a < d - SLACK and c < b - SLACK
 
 
 def _on_grid(value: float, step: float) -> bool:
-    return abs(value - round(value / step) * step) <= EPS
+    return abs(value - round(value / step) * step) <= SLACK
 
 
 def _every_call_once(case: Case, plan: Plan) -> Iterator[Violation]:
@@ -138,6 +145,7 @@ def _every_call_once(case: Case, plan: Plan) -> Iterator[Violation]:
 
 
 def _transfers(case: Case, plan: Plan) -> Iterator[Violation]:
+    """Rule 1: a call leaves its own terminal only if it may, and for a host that has room for a guest."""
     calls = {call.id: call for call in case.calls}
     terminals = {terminal.id: terminal.max_guests for terminal in case.terminals}
     partners = {partner.id: partner.max_guests for partner in case.partners}
@@ -156,14 +164,17 @@ def _transfers(case: Case, plan: Plan) -> Iterator[Violation]:
             if host in partners and call.pin:
                 yield Violation(1, (name,), f"{name} is pinned, but is sent to {host}")
     for host, names in guests.items():
-        if (most := (terminals | partners)[host]) is not None and len(names) > most:
+        most = (terminals | partners)[host]
+        if most is not None and len(names) > most:
             yield Violation(1, tuple(names), f"{host} takes {', '.join(names)}, but its max_guests is {most}")
 
 
 def _place(case: Case, stay: _Stay) -> Iterator[Violation]:
+    """Rule 1: inside the quay, on the grid, in enough water and outside closures."""
     call, terminal, berthing, excused_from = stay
-    left, right = berthing.position, berthing.position + call.length
-    if left < -EPS or right > terminal.quay + EPS:
+    left = berthing.position
+    right = left + call.length
+    if left < -SLACK or right > terminal.quay + SLACK:
         yield stay.breaks(1, f"lies at {left:g} to {right:g} m, outside the {terminal.quay:g} m quay")
     if not _on_grid(left, case.grid.metres):
         yield stay.breaks(1, f"lies at {left:g} m, off the grid of {case.grid.metres:g} m")
@@ -178,32 +189,38 @@ def _place(case: Case, stay: _Stay) -> Iterator[Violation]:
 
 
 def _limits(case: Case, stay: _Stay) -> Iterator[Violation]:
+    """Rule 1: within the call's earliest start and latest end."""
     call, _, berthing, excused_from = stay
-    if berthing.start < call.first_start - EPS:
+    if berthing.start < call.first_start - SLACK:
         earliest = when(case, call.first_start)
         yield stay.breaks(1, f"starts at {when(case, berthing.start)}, before its earliest start, {earliest}")
-    if call.latest is not None and min(berthing.end, excused_from) > call.latest + EPS:
+    if call.latest is not None and min(berthing.end, excused_from) > call.latest + SLACK:
         latest = when(case, call.latest)
         yield stay.breaks(1, f"ends at {when(case, berthing.end)}, after its latest end, {latest}")
 
 
 def _pin(case: Case, stay: _Stay) -> Iterator[Violation]:
-    pin, berthing = stay.call.pin, stay.berthing
-    if pin and berthing.terminal != (terminal := pin.terminal or home(case, stay.call)):
+    """Rule 1: as the call is pinned."""
+    pin = stay.call.pin
+    berthing = stay.berthing
+    terminal = pin.terminal or home(case, stay.call)
+    if pin and berthing.terminal != terminal:
         yield stay.breaks(1, f"is pinned to {terminal}, but berths at {berthing.terminal}")
-    if pin.position is not None and abs(berthing.position - pin.position) > EPS:
+    if pin.position is not None and abs(berthing.position - pin.position) > SLACK:
         yield stay.breaks(1, f"is pinned at {pin.position:g} m, but lies at {berthing.position:g} m")
-    if pin.start is not None and abs(berthing.start - pin.start) > EPS:
+    if pin.start is not None and abs(berthing.start - pin.start) > SLACK:
         yield stay.breaks(1, f"is pinned at {when(case, pin.start)}, but starts at {when(case, berthing.start)}")
 
 
 def _well_formed(case: Case, stay: _Stay) -> Iterator[Violation]:
-    berthing, step = stay.berthing, case.grid.hours
+    """What the checks of gangs and work rely on: whole periods, each with a gang of known cranes."""
+    berthing = stay.berthing
+    step = case.grid.hours
     if not _on_grid(berthing.start, step):
         yield stay.breaks(1, f"starts at hour {berthing.start:g}, off the grid of {step:g} h")
-    if berthing.end <= berthing.start + EPS:
+    if berthing.end <= berthing.start + SLACK:
         yield stay.breaks(1, "does not end after it starts")
-    elif abs(berthing.start + len(berthing.cranes) * step - berthing.end) > EPS:
+    elif abs(berthing.start + len(berthing.cranes) * step - berthing.end) > SLACK:
         periods = (berthing.end - berthing.start) / step
         yield stay.breaks(3, f"stays {periods:g} periods, but lists cranes for {len(berthing.cranes)}")
     known = {crane.id for crane in stay.terminal.cranes}
@@ -212,40 +229,47 @@ def _well_formed(case: Case, stay: _Stay) -> Iterator[Violation]:
 
 
 def _periods(case: Case, berthing: Berthing) -> Iterator[tuple[float, tuple[str, ...]]]:
+    """The hour at which each period of a stay starts, with its gang."""
     return ((berthing.start + i * case.grid.hours, gang) for i, gang in enumerate(berthing.cranes))
 
 
 def _gangs(case: Case, stay: _Stay) -> Iterator[Violation]:
-    call, terminal, berthing, excused_from = stay
-    rail = {crane.id: place for place, crane in enumerate(terminal.cranes)}
+    """Rule 3, period by period. A fault that lasts is reported once, at its first period."""
     first_seen: dict[str, float] = {}
-    for time, gang in _periods(case, berthing):
-        faults = []
-        least = call.min_cranes if time < excused_from - EPS else 0
-        if not least <= len(gang) <= call.max_cranes:
-            faults.append(f"has {len(gang)} cranes, not {call.min_cranes} to {call.max_cranes}")
-        if len(set(gang)) < len(gang):
-            faults.append("lists a crane twice")
-        places = [rail[name] for name in gang]
-        for crane in terminal.cranes[min(places) : max(places) + 1] if gang else ():
-            broken = any(_meet(time, time + case.grid.hours, out.start, out.end) for out in crane.outages)
-            left, right = terminal.span(crane.reach)
-            if crane.id not in gang:
-                faults += [] if broken else [f"has cranes that are not neighbours: {crane.id} is between them"]
-            elif broken:
-                faults.append(f"uses {crane.id}, which has broken down")
-            elif berthing.position < left - EPS or berthing.position + call.length > right + EPS:
-                faults.append(f"is not wholly within the reach of {crane.id}")
-        for fault in faults:
+    for time, gang in _periods(case, stay.berthing):
+        for fault in _gang_faults(case, stay, time, gang):
             first_seen.setdefault(fault, time)
     for fault, time in first_seen.items():
         yield stay.breaks(3, f"{fault} ({when(case, time)})")
 
 
+def _gang_faults(case: Case, stay: _Stay, time: float, gang: tuple[str, ...]) -> Iterator[str]:
+    call, terminal, berthing, excused_from = stay
+    least = call.min_cranes if time < excused_from - SLACK else 0
+    if not least <= len(gang) <= call.max_cranes:
+        yield f"has {len(gang)} cranes, not {call.min_cranes} to {call.max_cranes}"
+    if len(set(gang)) < len(gang):
+        yield "lists a crane twice"
+    if not gang:
+        return
+    places = [place for place, crane in enumerate(terminal.cranes) if crane.id in gang]
+    for crane in terminal.cranes[min(places) : max(places) + 1]:
+        broken = any(_meet(time, time + case.grid.hours, out.start, out.end) for out in crane.outages)
+        left, right = terminal.span(crane.reach)
+        if crane.id not in gang:
+            if not broken:  # a gang may work on both sides of a broken crane
+                yield f"has cranes that are not neighbours: {crane.id} is between them"
+        elif broken:
+            yield f"uses {crane.id}, which has broken down"
+        elif berthing.position < left - SLACK or berthing.position + call.length > right + SLACK:
+            yield f"is not wholly within the reach of {crane.id}"
+
+
 def _steady_gang(case: Case, stay: _Stay) -> Iterator[Violation]:
+    """Rule 3: a fixed gang keeps its size, or its very cranes, until the stay is excused."""
     gangs = stay.terminal.gangs
     for (_, before), (time, gang) in pairwise(_periods(case, stay.berthing)):
-        if time >= stay.excused_from - EPS:
+        if time >= stay.excused_from - SLACK:
             return
         if gangs == "fixed_cranes" and set(gang) != set(before):
             yield stay.breaks(3, f"changes cranes at {when(case, time)}, but gangs are fixed_cranes")
@@ -256,20 +280,23 @@ def _steady_gang(case: Case, stay: _Stay) -> Iterator[Violation]:
 
 
 def _work(case: Case, stay: _Stay) -> Iterator[Violation]:
+    """Rule 5: the gangs do all of the call's work."""
     call, terminal, berthing, _ = stay
     gangs = [set(gang) for gang in berthing.cranes if gang]
     if table := call.hours_by_cranes:
         hours = [table[min(max(len(gang), call.min_cranes), call.max_cranes) - call.min_cranes] for gang in gangs]
         shares = (min(1, len(gang) / call.min_cranes) / h for gang, h in zip(gangs, hours, strict=True))
-        if (share := math.fsum(shares) * case.grid.hours) < 1 - EPS:
+        share = math.fsum(shares) * case.grid.hours
+        if share < 1 - SLACK:
             yield stay.breaks(5, f"stays for only {share:.1%} of the hours that its gang needs")
         return
     rate = {crane.id: crane.rate for crane in terminal.cranes}
     paces = (sum(rate[name] for name in gang) * len(gang) ** (terminal.interference - 1) for gang in gangs)
-    done, needed = math.fsum(paces) * case.grid.hours, call.moves or 0.0
+    done = math.fsum(paces) * case.grid.hours
+    needed = call.moves or 0.0
     if call.preferred is not None and terminal.id == home(case, call):
         needed *= 1 + terminal.off_position_work * abs(berthing.position - call.preferred)
-    if done < needed - EPS:
+    if done < needed - SLACK:
         yield stay.breaks(5, f"gets {done:g} moves of work, but needs {needed:g}")
 
 
@@ -296,7 +323,9 @@ def _maintenance(case: Case, plan: Plan, holders: dict[str, list[_Holder]]) -> I
                 yield Violation(6, (), f"{crane.id} {fault}")
             elif not _match(services, crane.maintenance):
                 yield Violation(6, (), f"{crane.id}'s maintenance starts outside its window or is too short")
-            for service in () if any(path.terminal == terminal.id for path in plan.paths) else services:
+            if any(path.terminal == terminal.id for path in plan.paths):
+                continue  # rule 9 governs where its cranes stand
+            for service in services:
                 yield from _parking(case, terminal, place, service)
                 holders[terminal.id].append(_parked(case, crane, place, service))
     for name in planned:
@@ -309,8 +338,8 @@ def _match(services: Collection[Service], jobs: tuple[Maintenance, ...]) -> bool
 
     def assign(service: Service, tried: set[int]) -> bool:
         for k, job in enumerate(jobs):
-            in_window = job.earliest - EPS <= service.start <= job.latest + EPS
-            if k not in tried and in_window and service.end - service.start >= job.hours - EPS:
+            in_window = job.earliest - SLACK <= service.start <= job.latest + SLACK
+            if k not in tried and in_window and service.end - service.start >= job.hours - SLACK:
                 tried.add(k)
                 if k not in owner or assign(owner[k], tried):
                     owner[k] = service
@@ -321,33 +350,35 @@ def _match(services: Collection[Service], jobs: tuple[Maintenance, ...]) -> bool
 
 
 def _parking(case: Case, terminal: Terminal, place: int, service: Service) -> Iterator[Violation]:
+    """Rule 6: a crane parks on the grid, within its reach, and with room for the cranes on each side."""
     crane = terminal.cranes[place]
-    left, right = service.position, service.position + crane.width
+    left = service.position
+    right = left + crane.width
     reach = terminal.span(crane.reach)
     if not (_on_grid(left, case.grid.metres) and _on_grid(service.start, case.grid.hours)):
         yield Violation(6, (), f"{crane.id}'s maintenance is off the grid")
-    if left < reach[0] - EPS or right > reach[1] + EPS:
+    if left < reach[0] - SLACK or right > reach[1] + SLACK:
         yield Violation(6, (), f"{crane.id} parks at {left:g} m, outside its reach")
     before = sum(other.width for other in terminal.cranes[:place])
     after = sum(other.width for other in terminal.cranes[place + 1 :])
-    if left < before - EPS or right > terminal.quay - after + EPS:
+    if left < before - SLACK or right > terminal.quay - after + SLACK:
         yield Violation(6, (), f"{crane.id} parks at {left:g} m and leaves no room for the cranes beside it")
 
 
 def _parked(case: Case, crane: Crane, place: int, service: Service) -> _Holder:
-    first = math.floor(service.start / case.grid.hours + EPS)
-    # A plan may claim any length. Past the longest job plus a year, more periods show nothing new.
-    longest = service.start + max(job.hours for job in crane.maintenance) + 8760
-    periods = range(first, math.ceil(min(service.end, longest) / case.grid.hours - EPS))
+    first = math.floor(service.start / case.grid.hours + SLACK)
+    longest = service.start + max(job.hours for job in crane.maintenance) + _YEAR
+    periods = range(first, math.ceil(min(service.end, longest) / case.grid.hours - SLACK))
     left = service.position
     cranes = {period: [place] for period in periods}
     return _Holder(f"{crane.id} in maintenance", (), left, left + crane.width, service.start, service.end, cranes)
 
 
 def _no_overlap(case: Case, holders: list[_Holder]) -> Iterator[Violation]:
+    """Rule 2, or rule 6 where one of the two is a parked crane."""
     present: list[_Holder] = []
     for b in sorted(holders, key=lambda holder: holder.start):
-        present = [a for a in present if a.until > b.start + EPS]
+        present = [a for a in present if a.until > b.start + SLACK]
         for a in present:
             if _meet(a.left, a.right, b.left, b.right):
                 where = f"{max(a.left, b.left):g} to {min(a.right, b.right):g} m"
@@ -357,6 +388,7 @@ def _no_overlap(case: Case, holders: list[_Holder]) -> Iterator[Violation]:
 
 
 def _crane_order(case: Case, holders: list[_Holder]) -> Iterator[Violation]:
+    """Rule 4: in each period, whatever lies further left has the lower cranes."""
     by_period = defaultdict(list)
     for holder in sorted(holders, key=lambda holder: holder.left):
         for period in holder.cranes:

@@ -2,6 +2,15 @@
 
 Equal cranes with full reach are only counted. They are named where that is not exact: in periods
 that maintenance may fall in, and always where cranes differ or stay with their vessel.
+
+A job chooses its cranes in one of two ways, and never in both.
+
+- One *mode* for the whole stay: a gang and a length of stay that are known to do the work. This is the smaller
+  model, and is used where the gang's pace cannot change.
+- One *gang* for each period alongside, with a constraint that their work adds up.
+
+Where cranes are named, the job also has a *hold*: the part of the rail that it takes up. Holds are in the
+same order as the jobs along the quay, so cranes do not cross.
 """
 
 import math
@@ -17,6 +26,8 @@ from berthwise.solver.tolerances import WORK_TOLERANCE
 
 #: Work is counted in these parts of a move. The rounding of a whole stay stays inside the checker's tolerance.
 WORK_SCALE = 10**9
+#: A job's scaled work stays below this, where a float still holds every whole number.
+_MOST_SCALED_WORK = 2**52
 
 
 def staff(model: CpModel, placing: Placing, named: Collection[int]) -> None:
@@ -35,12 +46,17 @@ def staff(model: CpModel, placing: Placing, named: Collection[int]) -> None:
 
 def _add_modes(model: CpModel, placing: Placing, size: int, cranes: tuple[int, ...]) -> None:
     """One mode for each length of stay that this gang may need, with the positions at which that is enough."""
-    option, (first, last) = placing.option, placing.reach(cranes)
+    option = placing.option
+    first, last = placing.reach(cranes)
     pace = option.yields[size] * placing.rate(cranes)
     by_periods = defaultdict(list)
-    for x in range(first, last + 1) if option.extra_work else (first,):
-        if pace or option.need(x) <= 0:
-            by_periods[max(1, math.ceil(option.need(x) / pace)) if pace else 1].append(x)
+    # Where the work is the same at every position, one of them stands for all.
+    last_to_try = last if option.extra_work else first
+    for x in range(first, last_to_try + 1):
+        if pace:
+            by_periods[max(1, math.ceil(option.need(x) / pace))].append(x)
+        elif option.need(x) <= 0:
+            by_periods[1].append(x)
     for periods, positions in by_periods.items():
         if periods <= len(placing.span):
             mode = Mode(model.new_bool_var(""), size, periods, cranes)
@@ -50,26 +66,29 @@ def _add_modes(model: CpModel, placing: Placing, size: int, cranes: tuple[int, .
 
 
 def _one_mode(model: CpModel, placing: Placing) -> Expression:
-    """Returns the gang's size."""
+    """A job that is present takes exactly one mode, which sets its length of stay. Returns the gang's size."""
     model.add_exactly_one([mode.chosen for mode in placing.modes] + [~placing.present])
-    spare = placing.option.shortest
-    model.add(placing.periods == spare + sum((mode.periods - spare) * mode.chosen for mode in placing.modes))
+    shortest = placing.option.shortest
+    model.add(placing.periods == shortest + sum((mode.periods - shortest) * mode.chosen for mode in placing.modes))
     return sum(mode.size * mode.chosen for mode in placing.modes)
 
 
 def _busy(model: CpModel, choices: Sequence[Mode | Gang]) -> IntVar:
+    """A literal for whether the chosen mode or gang has any cranes."""
     busy = model.new_bool_var("")
     model.add(busy == sum(choice.chosen for choice in choices if choice.size))
     return busy
 
 
 def _free_hold(model: CpModel, placing: Placing, busy: IntVar, size: Expression) -> Hold:
+    """A hold of `size` cranes, anywhere on the rail."""
     first, stop = (model.new_int_var(0, len(placing.quay.cranes), "") for _ in range(2))
     model.add(stop == first + size)
     return Hold(busy, first, stop)
 
 
 def _named_hold(model: CpModel, choices: Sequence[Mode | Gang]) -> Hold:
+    """The hold that runs from the first to the last crane of the chosen mode or gang."""
     named = [choice for choice in choices if choice.cranes]
     first, stop = (model.new_int_var(0, max((c.cranes[-1] + 1 for c in named), default=0), "") for _ in range(2))
     model.add(first == sum(choice.cranes[0] * choice.chosen for choice in named))
@@ -82,23 +101,32 @@ def _sizes(placing: Placing) -> range:
 
 
 def _same_size(model: CpModel, placing: Placing, named: Collection[int]) -> None:
+    """A fixed number of interchangeable cranes. Which ones they are may change from period to period."""
     for size in _sizes(placing):
         _add_modes(model, placing, size, ())
     size_now = _one_mode(model, placing)
-    for t in (t for t in placing.span if t in named):
-        busy, idle = placing.alongside(model)[t], [mode.chosen for mode in placing.modes if not mode.size]
+    idle = [mode.chosen for mode in placing.modes if not mode.size]
+    for t in placing.span:
+        if t not in named:
+            continue
+        alongside = placing.alongside(model)[t]
         if idle:
-            busy, alongside = model.new_bool_var(""), busy
+            busy = model.new_bool_var("")
             model.add_bool_or([busy, ~alongside, *idle])
+        else:
+            busy = alongside
         placing.holds[t] = _free_hold(model, placing, busy, size_now)
 
 
 def _same_cranes(model: CpModel, placing: Placing) -> None:
+    """One gang of the very same cranes for the whole stay."""
     quay = placing.quay
     if quay.interchangeable and not quay.outages and not placing.option.covers:
         for size in _sizes(placing):
             _add_modes(model, placing, size, ())
-        placing.whole_stay = _free_hold(model, placing, _busy(model, placing.modes), _one_mode(model, placing))
+        busy = _busy(model, placing.modes)
+        size_now = _one_mode(model, placing)
+        placing.whole_stay = _free_hold(model, placing, busy, size_now)
         return
     rails = {t: quay.working(t) for t in placing.span}
     gangs = {
@@ -110,27 +138,38 @@ def _same_cranes(model: CpModel, placing: Placing) -> None:
     for cranes in sorted(gangs):
         _add_modes(model, placing, len(cranes), cranes)
     _one_mode(model, placing)
-    for mode in placing.modes if quay.outages else ():
+    if quay.outages:
+        _start_clear_of_outages(model, placing, rails)
+    placing.whole_stay = _named_hold(model, placing.modes)
+
+
+def _start_clear_of_outages(model: CpModel, placing: Placing, rails: dict[int, list[int]]) -> None:
+    """A mode's cranes must work, and be neighbours, throughout. `rails` has the working cranes of each period."""
+    for mode in placing.modes:
         between = range(mode.cranes[0], mode.cranes[-1] + 1) if mode.cranes else range(0)
         intact = {t for t, rail in rails.items() if tuple(k for k in rail if k in between) == mode.cranes}
         starts = [t for t in intact if intact.issuperset(range(t, t + mode.periods))]
         model.add_linear_expression_in_domain(placing.start, Domain.from_values(starts)).only_enforce_if(mode.chosen)
-    placing.whole_stay = _named_hold(model, placing.modes)
 
 
 def _gang_for_each_period(model: CpModel, placing: Placing, named: Collection[int]) -> None:
-    quay, option = placing.quay, placing.option
+    """The general form, which fits every gang rule but FIXED_CRANES."""
+    quay = placing.quay
+    option = placing.option
     for t, alongside in placing.alongside(model).items():
         working = quay.working(t)
         spelled_out = not quay.interchangeable or (t in named and len(working) < len(quay.cranes))
-        placing.gangs[t] = gangs = [
-            Gang(model.new_bool_var(""), size, cranes)
-            for size in _sizes(placing)
-            for cranes in (placing.neighbours(working, size) if spelled_out and size else [()])
-        ]
+        gangs: list[Gang] = []
+        for size in _sizes(placing):
+            if spelled_out and size:
+                gangs += [Gang(model.new_bool_var(""), size, cranes) for cranes in placing.neighbours(working, size)]
+            else:
+                gangs.append(Gang(model.new_bool_var(""), size, ()))
+        placing.gangs[t] = gangs
         model.add_exactly_one([gang.chosen for gang in gangs] + [~alongside])
-        for gang in gangs if option.covers else ():
-            model.add_linear_constraint(placing.position, *placing.reach(gang.cranes)).only_enforce_if(gang.chosen)
+        if option.covers:
+            for gang in gangs:
+                model.add_linear_constraint(placing.position, *placing.reach(gang.cranes)).only_enforce_if(gang.chosen)
         if spelled_out:
             placing.holds[t] = _named_hold(model, gangs)
         elif t in named:
@@ -146,10 +185,13 @@ def _gang_for_each_period(model: CpModel, placing: Placing, named: Collection[in
 
 
 def _work_is_done(model: CpModel, placing: Placing, gangs: Sequence[Gang]) -> None:
-    option, (first, last, _, _) = placing.option, placing.window
-    scale = min(WORK_SCALE, 2**52 // math.ceil(1 + max(option.need(first), option.need(last), 0)))
+    """Rule 5 in whole numbers: the chosen gangs do the work that the chosen position needs."""
+    option = placing.option
+    first, last, _, _ = placing.window
+    most_needed = max(option.need(first), option.need(last), 0)
+    scale = min(WORK_SCALE, _MOST_SCALED_WORK // math.ceil(1 + most_needed))
     # No gang counts for more than the whole job, which keeps the sum far from overflow.
-    most = max(option.need(first), option.need(last), 0) + WORK_TOLERANCE
+    most = most_needed + WORK_TOLERANCE
     paces = [round(scale * min(most, option.yields[gang.size] * placing.rate(gang.cranes))) for gang in gangs]
     unit = math.gcd(*paces) or 1
     done = LinearExpr.weighted_sum([gang.chosen for gang in gangs], [pace // unit for pace in paces])
@@ -165,7 +207,8 @@ def _work_is_done(model: CpModel, placing: Placing, gangs: Sequence[Gang]) -> No
 def no_more_cranes_than_there_are(model: CpModel, quay: Quay, placings: Sequence[Placing]) -> None:
     """Rule 4 by counting: all of it where cranes are only counted, and a help to the solver elsewhere."""
     by_period: dict[int, list[Expression]] = defaultdict(list)
-    intervals, demands = [], []
+    intervals = []
+    demands = []
     for placing in placings:
         for mode in placing.modes:
             intervals.append(model.new_optional_fixed_size_interval_var(placing.start, mode.periods, mode.chosen, ""))
@@ -176,9 +219,11 @@ def no_more_cranes_than_there_are(model: CpModel, quay: Quay, placings: Sequence
             periods = placing.option.shortest
             intervals.append(model.new_optional_fixed_size_interval_var(placing.start, periods, placing.present, ""))
             demands.append(1)
+    # Modes are intervals of a cumulative constraint. If there are any, each period's gangs and outages join it.
     mixed = bool(intervals)
     for t in sorted({*by_period, *(t for _, start, end in quay.outages for t in range(start, min(end, NEVER)))}):
-        used, broken = sum(by_period[t]), len(quay.cranes) - len(quay.working(t))
+        used = sum(by_period[t])
+        broken = len(quay.cranes) - len(quay.working(t))
         model.add(used + broken <= len(quay.cranes))
         if mixed:
             demand = model.new_int_var(0, len(quay.cranes), "")
@@ -199,7 +244,8 @@ def cranes_do_not_cross(model: CpModel, a: Placing, b: Placing, a_is_left: IntVa
         model.add(a.whole_stay.stop <= b.whole_stay.first).only_enforce_if(together)
         return
     for t in range(max(a.span.start, b.span.start), min(a.span.stop, b.span.stop)):
-        left, right = a.whole_stay or a.holds.get(t), b.whole_stay or b.holds.get(t)
+        left = a.whole_stay or a.holds.get(t)
+        right = b.whole_stay or b.holds.get(t)
         if left and right:
             there = [placing.alongside(model)[t] for placing in (a, b) if placing.whole_stay]
             model.add(left.stop <= right.first).only_enforce_if([a_is_left, left.busy, right.busy, *there])

@@ -1,4 +1,17 @@
-"""Some of a problem's jobs as a CP-SAT model. Leaving the other jobs out makes it a relaxation."""
+"""Some of a problem's jobs as a CP-SAT model. Leaving the other jobs out makes it a relaxation.
+
+- A *window* is the positions and periods to which a job is confined at one quay.
+- A *placing* is the variables of one job at one quay: a rectangle of quay and time, and its cranes.
+
+Exactly one placing of each job is `present`. The variables of the others mean nothing, so whatever ties a
+placing to another, or to the cost, is enforced only if it is present.
+
+Two placings that could meet have a literal for each way to keep apart: one lies *left* of the other, or ends
+*before* the other starts. The literal for "left" also puts their cranes in order.
+
+The rules' numbers are those of docs/formats.md. CP-SAT's search depends on the order in which variables and
+constraints are made, so a change of that order changes the plan that a given budget of work finds.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -17,6 +30,8 @@ Relation = Callable[[str, str, str], IntVar]
 
 
 class Model:
+    """The rules for the jobs that have `windows`. It has no cost until `count_cost` is called."""
+
     def __init__(
         self,
         problem: Problem,
@@ -25,9 +40,14 @@ class Model:
         within: CpModel | None = None,
         relation: Relation | None = None,
     ) -> None:
-        """`checkpoint` is called often, and may raise to abandon the build."""
+        """Build the model, or add it to the one given as `within`.
+
+        `checkpoint` is called often, and may raise to abandon the build.
+        """
         self.relation = relation
-        self.problem, self.model, self.checkpoint = problem, within or CpModel(), checkpoint
+        self.problem = problem
+        self.model = within or CpModel()
+        self.checkpoint = checkpoint
         self.placings = {
             j: [
                 Placing.new(self.model, j, problem.jobs[j], option, problem.quays[option.quay], window)
@@ -45,22 +65,28 @@ class Model:
                 self.gangs_do_the_work(quay, here)
                 cranes.no_more_cranes_than_there_are(self.model, quay, here)
                 self.stays_do_not_overlap(here)
-                self.plan_can_repeat([p for p in here if p.job.is_call and problem.cycle])
+                if problem.cycle:
+                    self.plan_can_repeat([p for p in here if p.job.is_call])
         self.objective = Objective(self.model)
 
     def each_job_is_served_once(self) -> None:
+        """Rule 1: each job takes exactly one of its options."""
         for placings in self.placings.values():
             self.model.add_exactly_one(placing.present for placing in placings)
 
     def guests_are_limited(self, quay: Quay, placings: Sequence[Placing]) -> None:
+        """Rule 1: a quay takes at most `max_guests` calls of other terminals."""
         guests = [placing.present for placing in placings if placing.option.guest]
         if len(guests) > quay.max_guests:
             self.model.add(sum(guests) <= quay.max_guests)
 
     def stays_keep_out_of_closures(self, placings: Sequence[Placing]) -> None:
+        """Rule 1: a stay is left of, right of, before or after each of its blocks."""
         for p in placings:
             self.checkpoint()
-            for block in (block for block in p.option.blocks if block.start < p.window.last_end):
+            for block in p.option.blocks:
+                if block.start >= p.window.last_end:
+                    continue
                 ways = (p.position < block.first, p.position > block.last, p.end <= block.start, p.start >= block.end)
                 taken = [self.model.new_bool_var("") for _ in ways]
                 for way, literal in zip(ways, taken, strict=True):
@@ -68,6 +94,7 @@ class Model:
                 self.model.add_bool_or([*taken, ~p.present])
 
     def gangs_do_the_work(self, quay: Quay, placings: Sequence[Placing]) -> None:
+        """Rules 3 and 5. Cranes are named in every period in which some job may hold particular ones."""
         pinning = [p for p in placings if p.option.kind in (Kind.PARKED, Kind.FIXED_CRANES)]
         named = {t for placing in pinning for t in placing.span}
         for placing in placings:
@@ -89,13 +116,16 @@ class Model:
             ways = []
             for one, other in ((a, b), (b, a)):
                 if one.window.first + one.job.length <= other.window.last:
-                    ways.append(left := self._literal("left", one, other))
+                    left = self._literal("left", one, other)
+                    ways.append(left)
                     model.add(one.position + one.job.length <= other.position).only_enforce_if(left)
                     cranes.cranes_do_not_cross(model, one, other, left)
                 if one.span.start + one.option.shortest + one.option.hold <= other.window.last_start:
-                    ways.append(before := self._literal("before", one, other))
+                    before = self._literal("before", one, other)
+                    ways.append(before)
                     model.add(one.end + one.hold <= other.start).only_enforce_if(before)
             model.add_bool_or([*ways, ~a.present, ~b.present])
+        # The pairs already imply this. It lets the solver reason about many rectangles at once.
         model.add_no_overlap_2d(
             [model.new_optional_fixed_size_interval_var(p.position, p.job.length, p.present, "") for p in placings],
             [
@@ -117,6 +147,7 @@ class Model:
                 self.model.add(a.end + a.hold - b.start <= self.problem.cycle).only_enforce_if(sharing)
 
     def count_cost(self) -> None:
+        """Add the cost of each job to `objective`, and that of each link that depends on no job left out."""
         for placings in self.placings.values():
             self.objective.add_job(placings)
         for link in self.problem.links:
@@ -124,9 +155,11 @@ class Model:
                 self.objective.add_link(link, self.placings)
 
     def hint(self, stays: Mapping[int, Stay]) -> None:
+        """Suggest the option, position, start and end of known stays. The solver finds their cranes."""
         for j, stay in stays.items():
             for p in self.placings[j]:
-                self.model.add_hint(p.present, taken := p.option is p.job.options[stay.option])
+                taken = p.option is p.job.options[stay.option]
+                self.model.add_hint(p.present, taken)
                 if taken and stay.gangs:
                     for variable, value in ((p.position, stay.position), (p.start, stay.start), (p.end, stay.end)):
                         self.model.add_hint(variable, value)
@@ -139,10 +172,14 @@ class Model:
         for p in sorted(chosen, key=lambda p: solver.value(p.position)):
             gangs = []
             for t in range(solver.value(p.start), solver.value(p.end)):
+                # Maintenance has neither gangs nor modes, and holds one crane.
                 size = next((c.size for c in p.gangs.get(t, p.modes) if solver.value(c.chosen)), 1)
                 if hold := p.whole_stay or p.holds.get(t):
                     span = range(solver.value(hold.first), solver.value(hold.stop) if size else 0)
-                    gangs.append(tuple(span) if len(span) == size else tuple(k for k in p.quay.working(t) if k in span))
+                    if len(span) == size:
+                        gangs.append(tuple(span))
+                    else:  # the hold takes in a broken crane
+                        gangs.append(tuple(k for k in p.quay.working(t) if k in span))
                 else:
                     first = handed_out[p.option.quay, t]
                     gangs.append(tuple(p.quay.working(t)[first : first + size]))

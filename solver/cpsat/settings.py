@@ -11,6 +11,7 @@ WORK_PER_TICK = 100_000
 
 
 def new_solver(budget: Budget, seed: int = 0, workers: int = 1) -> cp_model.CpSolver:
+    """A solver that keeps to a budget. With a budget of work it gives the same answer on every run."""
     solver = cp_model.CpSolver()
     solver.parameters.catch_sigint_signal = False
     # With this step of presolve, OR-Tools 9.15 proves wrong optima (google/or-tools#5293).

@@ -10,27 +10,33 @@ from berthwise.solver.budget import Meter
 from berthwise.solver.cpsat.model import Model, Windows
 from berthwise.solver.cpsat.settings import new_solver, run
 from berthwise.solver.cpsat.variables import window
-from berthwise.solver.grid.problem import Kind, Problem, Stay
+from berthwise.solver.grid.problem import Job, Kind, Option, Problem, Stay
 from berthwise.solver.grid.time_costs import time_cost
 
 #: Past this many periods in all windows together, the model is cut down to fit in memory.
 MOST_PERIODS = 60_000
+#: The work that one step in building a model is charged, in moves of the search.
+WORK_PER_CHECKPOINT = 5
+#: With more jobs than this, a lone worker raises the bound of a model of modes by unsatisfiable cores.
+MOST_JOBS_WITHOUT_CORES = 12
 
 
 class Answer(NamedTuple):
+    """What a solve proved, and the best plan that it found, if any."""
+
     bound: float  # for these jobs with the port to themselves; infinity if they have no valid plan
     stays: dict[int, Stay] | None = None
 
 
 class OutOfTime(Exception):
-    pass
+    """The budget ran out while a model was being built."""
 
 
 def checkpoint_of(meter: Meter) -> Callable[[], None]:
-    """Charges the meter for a step in building a model, and raises OutOfTime when it has run out."""
+    """A function that charges the meter for a step in building a model, and raises OutOfTime at its end."""
 
     def checkpoint() -> None:
-        meter.spend(5)
+        meter.spend(WORK_PER_CHECKPOINT)
         if meter.used >= 1:
             raise OutOfTime
 
@@ -60,10 +66,13 @@ def solve(
         model.objective.minimise()
     model.hint(known or {})
     solver = new_solver(meter.left, seed, workers)
-    for name, value in _tactics(model).items() if solver.parameters.num_workers == 1 else ():
-        setattr(solver.parameters, name, value)
-    if (status := run(solver, model.model, meter)) is None:
+    if solver.parameters.num_workers == 1:
+        for name, value in _tactics(model).items():
+            setattr(solver.parameters, name, value)
+    status = run(solver, model.model, meter)
+    if status is None:
         return Answer(least)
+    # The solver speaks only for plans inside the windows. One outside them costs at least `least + beyond`.
     if status == cp_model.INFEASIBLE:
         return Answer(least if known else least + beyond)
     inside = least if any_plan else model.objective.unscaled(solver.best_objective_bound)
@@ -77,7 +86,9 @@ def _tactics(model: Model) -> dict[str, int]:
     if any(placing.gangs for placing in placings):
         return {"linearization_level": 2}
     light = {"linearization_level": 0, "cp_model_probing_level": 0, "symmetry_level": 0, "max_presolve_iterations": 1}
-    return light | ({"optimize_with_core": True} if len(model.placings) > 12 else {})
+    if len(model.placings) > MOST_JOBS_WITHOUT_CORES:
+        light["optimize_with_core"] = True
+    return light
 
 
 def confine(
@@ -95,18 +106,26 @@ def confine(
     jobs = list(slack)
     horizon = max([horizon, problem.horizon(jobs), *(stay.end for stay in known.values())])
     share = MOST_PERIODS // max(1, sum(len(problem.jobs[j].options) for j in jobs))
-    windows, beyond = {}, math.inf
+    windows = {}
+    beyond = math.inf
     for j in jobs:
         checkpoint()
         job = problem.jobs[j]
         longest = max((option.longest for option in job.options), default=0)
         cut = min(horizon, max(job.arrival + max(share, longest), known[j].end if j in known else 0))
         windows[j] = [window(job, option, job.least + slack[j], cut) for option in job.options]
-        for option in job.options if cut < min(horizon, job.last_end) else ():
-            if option.kind != Kind.OUTSIDE:
-                pauses = option.kind == Kind.VARIABLE and not option.min_size
-                start = cut + 1 - option.longest
-                start = job.cheapest_start if pauses or start < job.arrival else start
-                fixed = option.fixed + option.least_position_cost + option.least_crane_cost
-                beyond = min(beyond, fixed + time_cost(job.time_costs, start, cut + 1) - job.least)
+        if cut < min(horizon, job.last_end):
+            for option in job.options:
+                if option.kind != Kind.OUTSIDE:
+                    beyond = min(beyond, _least_past(job, option, cut) - job.least)
     return windows, max(0.0, beyond)
+
+
+def _least_past(job: Job, option: Option, cut: int) -> float:
+    """A lower bound on the job's cost at one quay, if it ends after `cut`."""
+    may_pause = option.kind == Kind.VARIABLE and not option.min_size
+    start = cut + 1 - option.longest
+    if may_pause or start < job.arrival:
+        start = job.cheapest_start
+    fixed = option.fixed + option.least_position_cost + option.least_crane_cost
+    return fixed + time_cost(job.time_costs, start, cut + 1)

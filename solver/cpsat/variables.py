@@ -9,11 +9,14 @@ from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
 
 from berthwise.solver.grid.problem import Job, Kind, Option, Quay
 from berthwise.solver.grid.time_costs import time_cost
+from berthwise.solver.tolerances import SLACK
 
 Expression = LinearExpr | int
 
 
 class Window(NamedTuple):
+    """The positions and periods to which a job is confined at one quay. It opens at the job's `earliest`."""
+
     first: int  # positions
     last: int
     last_start: int
@@ -21,16 +24,17 @@ class Window(NamedTuple):
 
 
 def window(job: Job, option: Option, allowance: float, horizon: int) -> Window | None:
-    """Where and when the job can lie without costing more than `allowance`."""
-    spare = allowance - job.least_at(option) + 1e-6
+    """Where and when the job can lie without costing more than `allowance`. None if it cannot at this quay."""
+    spare = allowance - job.least_at(option) + SLACK
     if spare < 0:
         return None
     if option.kind == Kind.OUTSIDE:
         return Window(0, 0, 0, 0)
     dearest = option.least_position_cost + spare
     positions = [x for x in range(option.first, option.last + 1) if option.position_cost(x) <= dearest]
-    for_time = allowance - option.fixed - option.least_position_cost - option.least_crane_cost + 1e-6
-    last_start, last_end = min(job.last_start, horizon - option.shortest), min(job.last_end, horizon)
+    for_time = allowance - option.fixed - option.least_position_cost - option.least_crane_cost + SLACK
+    last_start = min(job.last_start, horizon - option.shortest)
+    last_end = min(job.last_end, horizon)
     for start in range(job.arrival, last_start + 1):
         if time_cost(job.time_costs, start, start + option.shortest) > for_time:
             last_start = start - 1
@@ -40,7 +44,7 @@ def window(job: Job, option: Option, allowance: float, horizon: int) -> Window |
             last_end = end - 1
             break
     last_start = min(last_start, last_end - option.shortest)
-    if option.min_size or option.kind != Kind.VARIABLE:
+    if option.min_size or option.kind != Kind.VARIABLE:  # it cannot pause
         last_end = min(last_end, last_start + option.longest)
     return Window(positions[0], positions[-1], last_start, last_end) if last_start >= job.earliest else None
 
@@ -72,6 +76,11 @@ class Hold(NamedTuple):
 
 @dataclass(eq=False)
 class Placing:
+    """The variables of one job at one quay. They mean something only if `present` is true.
+
+    `cranes.staff` fills in the fields from `modes` to `holds`.
+    """
+
     index: int  # of the job in the problem
     job: Job
     option: Option
@@ -86,13 +95,14 @@ class Placing:
     hold: Expression = 0  # buffer and clearance
     modes: list[Mode] = field(default_factory=list)
     size_is: dict[int, IntVar] = field(default_factory=dict)  # for a fixed size that has no modes
-    gangs: dict[int, list[Gang]] = field(default_factory=dict)
-    whole_stay: Hold | None = None
-    holds: dict[int, Hold] = field(default_factory=dict)
+    gangs: dict[int, list[Gang]] = field(default_factory=dict)  # the choices in each period
+    whole_stay: Hold | None = None  # where it keeps the same cranes throughout
+    holds: dict[int, Hold] = field(default_factory=dict)  # otherwise, for the periods in which cranes are named
     _alongside: dict[int, IntVar] = field(default_factory=dict)
 
     @classmethod
     def new(cls, model: CpModel, index: int, job: Job, option: Option, quay: Quay, window: Window) -> "Placing":
+        """Add the variables of a stay and its buffer to the model. At a partner there is only `present`."""
         present = model.new_bool_var("")
         if option.kind == Kind.OUTSIDE:
             zero = model.new_constant(0)
@@ -107,19 +117,19 @@ class Placing:
         buffers: list[IntVar] = []
         hold: IntVar | int = option.hold
         if option.most_buffer:
-            buffers, hold = (
-                [model.new_bool_var("") for _ in option.buffer_costs],
-                model.new_int_var(option.hold, option.hold + option.most_buffer, ""),
-            )
+            buffers = [model.new_bool_var("") for _ in option.buffer_costs]
+            hold = model.new_int_var(option.hold, option.hold + option.most_buffer, "")
             model.add_map_domain(hold, buffers, option.hold)
         return cls(index, job, option, quay, window, present, position, start, periods, end, buffers, hold)
 
     @property
     def span(self) -> range:
+        """The periods in which it may be alongside."""
         return range(self.job.earliest, self.window.last_end)
 
     @property
     def last_until(self) -> int:
+        """The period by which its stretch is surely free again, after buffer and clearance."""
         return self.window.last_end + self.option.hold + self.option.most_buffer
 
     def size(self, model: CpModel, t: int) -> Expression:
@@ -128,7 +138,8 @@ class Placing:
             return 0
         if self.gangs:
             return sum(gang.size * gang.chosen for gang in self.gangs[t])
-        size, alongside = model.new_int_var(0, self.option.max_size, ""), self.alongside(model)[t]
+        size = model.new_int_var(0, self.option.max_size, "")
+        alongside = self.alongside(model)[t]
         model.add(size == sum(mode.size * mode.chosen for mode in self.modes)).only_enforce_if(alongside)
         model.add(size == 0).only_enforce_if(~alongside)
         return size
@@ -145,6 +156,7 @@ class Placing:
         return self._alongside
 
     def rate(self, cranes: tuple[int, ...]) -> float:
+        """What the option's `yields` is multiplied by for these cranes."""
         return math.fsum(self.quay.rates[k] for k in cranes) if self.option.rated else 1.0
 
     def reach(self, cranes: tuple[int, ...]) -> tuple[int, int]:
@@ -153,8 +165,10 @@ class Placing:
         return max(self.window.first, first), min(self.window.last, last)
 
     def neighbours(self, working: list[int], size: int) -> Iterator[tuple[int, ...]]:
+        """Each gang of `size` neighbours among the working cranes that can reach the vessel in its window."""
         for k in range(len(working) - size + 1):
-            first, last = self.reach(cranes := tuple(working[k : k + size]))
+            cranes = tuple(working[k : k + size])
+            first, last = self.reach(cranes)
             if first <= last:
                 yield cranes
 

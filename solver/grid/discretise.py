@@ -1,4 +1,20 @@
-"""Turn a case and its frozen past into a Problem."""
+"""Turn a case and its frozen past into a Problem: hours become periods, and metres become cells.
+
+The situation's `now` sorts the calls into three kinds.
+
+- *Departed* or outsourced: over and done with. It is no job. Its cost is a constant, and a stretch that it still
+  holds for clearance is a block for the others.
+- *Alongside*: begun, with work left. It is a job that starts now, where it lies, with the work that remains.
+  What it has cost so far is in its option's `fixed`.
+- Still to come: a job with an option at each quay that may serve it.
+
+Two things hold throughout.
+
+- Rounding is on the safe side. Lengths, closures and outages grow to whole cells and periods, while windows and
+  reaches shrink. So a valid solution is a valid plan.
+- Targets that only cost money, such as `eta`, `due` and `preferred`, are not rounded. So a solution costs what
+  the checker says that its plan costs.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,21 +26,29 @@ from berthwise.solver.grid.time_costs import NEVER, TimeCosts
 from berthwise.solver.model.case import Case, home, rates
 from berthwise.solver.model.parts import Call, Connection, Maintenance, Terminal
 from berthwise.solver.model.plan import Berthing, Plan, Service
-from berthwise.solver.tolerances import WORK_TOLERANCE, total
+from berthwise.solver.tolerances import DUST, SLACK, WORK_TOLERANCE, total
 
-EPS = 1e-9
+#: As a crane's `covers`: it may serve the job at every position, or at none.
+_EVERYWHERE = (0, NEVER)
+_NOWHERE = (1, 0)
 
 
 def up(value: float) -> int:
-    return min(NEVER, math.ceil(value - EPS))
+    """Round up to a whole number, at most NEVER. The dust of a division does not count."""
+    return min(NEVER, math.ceil(value - DUST))
 
 
 def down(value: float) -> int:
-    return min(NEVER, math.floor(value + EPS))
+    """Round down to a whole number, at most NEVER. The dust of a division does not count."""
+    return min(NEVER, math.floor(value + DUST))
 
 
 def discretise(case: Case, situation: Situation, transfers: bool = True) -> Problem:
-    """`case` has no events left. A call that has no possible berth becomes a job with no options."""
+    """What is left to plan of a case, on its grid. `case` has no events left.
+
+    A call that has no possible berth becomes a job with no options. Without `transfers`, no call is offered
+    another terminal than its own, or the one that it is pinned to or lies at.
+    """
     return _Builder(case, situation, transfers).problem()
 
 
@@ -36,53 +60,66 @@ def links(
     ends = {b.call: b.end for b in problem.past.berthings}
     starts = {b.call: b.start for b in problem.past.berthings}
     starts |= {job.name: job.begun.start for job in problem.jobs if job.is_call and job.begun}
-    found, missed = [], 0.0
+    found = []
+    missed = 0.0
     for connection in connections:
-        lag, names = connection.hours / problem.hours, (connection.source, connection.target)
-        source = jobs.get(names[0], -1)
-        target = -1 if names[1] in starts else jobs.get(names[1], -1)
-        end = ends.get(names[0], elsewhere[names[0]][1] if names[0] in elsewhere else None)
-        start = starts.get(names[1], elsewhere[names[1]][0] if names[1] in elsewhere else None)
+        giver = connection.source
+        taker = connection.target
+        lag = connection.hours / problem.hours
+        # Each side is a job whose time is still open, or else -1, with its time if that is known.
+        source = jobs.get(giver, -1)
+        target = -1 if taker in starts else jobs.get(taker, -1)
+        _, end_elsewhere = elsewhere.get(giver, (None, None))
+        start_elsewhere, _ = elsewhere.get(taker, (None, None))
+        end = ends.get(giver, end_elsewhere)
+        start = starts.get(taker, start_elsewhere)
         if source >= 0 and target >= 0:
             found.append(Link(source, target, lag, connection.cost))
         elif source >= 0 and start is not None:
             found.append(Link(source, -1, lag, connection.cost, start / problem.hours))
         elif target >= 0 and end is not None:
             found.append(Link(-1, target, lag, connection.cost, end / problem.hours))
-        elif names[0] in ends and names[1] in starts and ends[names[0]] + connection.hours > starts[names[1]] + EPS:
+        elif giver in ends and taker in starts and ends[giver] + connection.hours > starts[taker] + DUST:
             missed += connection.cost
     return tuple(found), missed
 
 
 class _Builder:
+    """One conversion. Making it sorts out the past, and `problem` then builds the jobs."""
+
     def __init__(self, case: Case, situation: Situation, transfers: bool) -> None:
-        self.case, self.situation, self.transfers = case, situation, transfers
-        self.hours, self.metres = case.grid.hours, case.grid.metres
-        self.now = up(situation.now / self.hours)
+        self.case = case
+        self.situation = situation
+        self.transfers = transfers
+        self.hours = case.grid.hours
+        self.metres = case.grid.metres
+        self.now = up(situation.now / self.hours)  # the first period that can still be planned
         self.calls = {call.id: call for call in case.calls}
         self.terminals = {terminal.id: terminal for terminal in case.terminals}
         self.baseline = {b.call: b for b in situation.baseline.berthings} if situation.baseline else {}
         self.alongside: dict[str, Berthing] = {}
         self.departed: list[Berthing] = []
         for berthing in situation.plan.berthings:
-            if self.now and berthing.call in self.calls and berthing.start < situation.now - EPS:
+            if self.now and berthing.call in self.calls and berthing.start < situation.now - DUST:
                 self._recall(berthing)
         self.outsourced = [sent for sent in situation.plan.outsourced if self.now and sent.call in self.calls]
-        self.serviced = [s for s in situation.plan.maintenance if self.now and s.start < situation.now - EPS]
+        self.serviced = [s for s in situation.plan.maintenance if self.now and s.start < situation.now - DUST]
 
     def _recall(self, berthing: Berthing) -> None:
         """Sort a stay that has begun into those that are over and those with work left."""
         gangs = berthing.cranes[: self.now - round(berthing.start / self.hours)]
         so_far = berthing.but(cranes=gangs, buffer=0.0, buffer_cranes=(), end=min(berthing.end, self.now * self.hours))
-        call, terminal = self.calls[berthing.call], self.terminals[berthing.terminal]
+        call = self.calls[berthing.call]
+        terminal = self.terminals[berthing.terminal]
         work, extra = self._work(call, terminal)
         need = work + extra * abs(berthing.position - (call.preferred or 0)) / self.metres
-        if berthing.end <= self.now * self.hours + EPS or self._done(call, terminal, so_far) >= need - WORK_TOLERANCE:
+        if berthing.end <= self.now * self.hours + DUST or self._done(call, terminal, so_far) >= need - WORK_TOLERANCE:
             self.departed.append(so_far)
         else:
             self.alongside[call.id] = so_far
 
     def problem(self) -> Problem:
+        """The jobs by earliest start, their links, and the past with its cost."""
         over = {b.call for b in self.departed} | {sent.call for sent in self.outsourced}
         jobs = [self._call(call) for call in self.case.calls if call.id not in over]
         jobs += [job for quay in range(len(self.case.terminals)) for job in self._maintenance(quay)]
@@ -98,6 +135,7 @@ class _Builder:
         return replace(problem, links=open_links, missed=missed)
 
     def _quays(self) -> Iterator[Quay]:
+        """The terminals, then the partners. Guests that are over count against `max_guests`."""
         for terminal in self.case.terminals:
             guests = sum(b.terminal == terminal.id != home(self.case, self.calls[b.call]) for b in self.departed)
             yield Quay(
@@ -117,7 +155,8 @@ class _Builder:
             yield Quay(partner.id, NEVER if partner.max_guests is None else partner.max_guests - guests)
 
     def _call(self, call: Call) -> Job:
-        rate, begun = rates(self.case, call), self.alongside.get(call.id)
+        rate = rates(self.case, call)
+        begun = self.alongside.get(call.id)
         earliest = max(self.now, up(call.first_start / self.hours))
         last_end = NEVER if call.latest is None or call.id in self.situation.excused else down(call.latest / self.hours)
         last_start = last_end - 1
@@ -126,8 +165,16 @@ class _Builder:
         elif call.pin.start is not None:
             last_start = round(call.pin.start / self.hours)
             earliest = max(earliest, last_start)
+        length = up(call.length / self.metres)
+        time_costs = self._time_costs(call, rate)
+        options = tuple(self._options(call, rate, earliest))
+        return Job(call.id, length, earliest, last_start, last_end, options, time_costs, begun=begun)
+
+    def _time_costs(self, call: Call, rate: Mapping[str, float]) -> TimeCosts:
+        """A call that is alongside has no costs of starting here: `_sunk_cost` has them."""
+        begun = call.id in self.alongside
         before = self.baseline.get(call.id)
-        time_costs = TimeCosts(
+        return TimeCosts(
             eta=call.eta / self.hours,
             due=NEVER if call.due is None else call.due / self.hours,
             deadline=NEVER if call.deadline is None else down(call.deadline / self.hours),
@@ -143,10 +190,6 @@ class _Builder:
             shift_end=rate.get("shift_end", 0) * self.hours,
             crane_period=rate.get("crane_hour", 0) * self.hours,
         )
-        options = tuple(self._options(call, rate, earliest))
-        return Job(
-            call.id, up(call.length / self.metres), earliest, last_start, last_end, options, time_costs, begun=begun
-        )
 
     def _options(self, call: Call, rate: Mapping[str, float], earliest: int) -> Iterator[Option]:
         own = home(self.case, call)
@@ -156,9 +199,8 @@ class _Builder:
         elif call.pin:
             hosts = [call.pin.terminal or own]
         elif self.transfers and "transfer" in rate:
-            hosts = [
-                host for host in (*self.terminals, *(p.id for p in self.case.partners)) if host not in call.refuses
-            ]
+            everyone = [*self.terminals, *(partner.id for partner in self.case.partners)]
+            hosts = [host for host in everyone if host not in call.refuses]
         for quay, terminal in enumerate(self.case.terminals):
             if terminal.id in hosts and (option := self._berth(call, rate, quay, earliest)):
                 yield option
@@ -167,34 +209,32 @@ class _Builder:
                 yield Option(quay, Kind.OUTSIDE, guest=True, fixed=rate["transfer"] + partner.tariff * call.cargo)
 
     def _berth(self, call: Call, rate: Mapping[str, float], quay: int, earliest: int) -> Option | None:
-        terminal, begun = self.case.terminals[quay], self.alongside.get(call.id)
+        """The call's option at one terminal, or None if it fits neither the quay nor the cranes."""
+        terminal = self.case.terminals[quay]
+        begun = self.alongside.get(call.id)
         guest = terminal.id != home(self.case, call)
-        first, last = 0, down((terminal.quay - call.length) / self.metres)
-        if (position := begun.position if begun else call.pin.position) is not None:
+        first = 0
+        last = down((terminal.quay - call.length) / self.metres)
+        position = begun.position if begun else call.pin.position
+        if position is not None:
             first = round(position / self.metres)
             last = min(last, first)
         kind, least, most, covers = self._gang_rules(call, terminal)
         if first > last or least > most:
             return None
         work, extra = self._work(call, terminal)
-        fixed = rate["transfer"] if guest else 0.0
         if begun:
             work -= self._done(call, terminal, begun)
-            fixed += rate.get("waiting", 0) * max(0.0, begun.start - call.eta)
-            fixed += rate.get("early", 0) * max(0.0, call.eta - begun.start)
-            fixed += rate.get("crane_hour", 0) * self.hours * sum(map(len, begun.cranes))
         preferred = None if guest else call.preferred
-        before, rewards = self.baseline.get(call.id), self.situation.rewards.get(call.id, (0.0,))
-        if begun and before:
-            fixed += rate.get("shift_start", 0) * max(
-                0.0, before.start - begun.start, begun.start - before.start - before.buffer
-            )
+        before = self.baseline.get(call.id)
+        # The best reward is credited at once, and each buffer costs what it falls short, so none costs less than 0.
+        rewards = self.situation.rewards.get(call.id, (0.0,))
         anchor = before.position if before and before.terminal == terminal.id else None
         option = Option(
             quay,
             kind,
             guest,
-            fixed - max(rewards),
+            self._sunk_cost(call, rate, guest) - max(rewards),
             first,
             last,
             hold=up(terminal.clearance / self.hours),
@@ -216,31 +256,54 @@ class _Builder:
         )
         return _with_bounds(option, [crane.rate for crane in terminal.cranes], rate.get("crane_hour", 0) * self.hours)
 
+    def _sunk_cost(self, call: Call, rate: Mapping[str, float], guest: bool) -> float:
+        """What no decision at a quay changes: the transfer, and the start and the cranes of a stay so far."""
+        cost = rate["transfer"] if guest else 0.0
+        if begun := self.alongside.get(call.id):
+            cost += rate.get("waiting", 0) * max(0.0, begun.start - call.eta)
+            cost += rate.get("early", 0) * max(0.0, call.eta - begun.start)
+            cost += rate.get("crane_hour", 0) * self.hours * sum(map(len, begun.cranes))
+            if before := self.baseline.get(call.id):
+                shift = max(0.0, before.start - begun.start, begun.start - before.start - before.buffer)
+                cost += rate.get("shift_start", 0) * shift
+        return cost
+
     def _gang_rules(self, call: Call, terminal: Terminal) -> tuple[Kind, int, int, tuple[tuple[int, int], ...]]:
-        kind, least, most = (Kind[terminal.gangs.upper()], call.min_cranes, min(call.max_cranes, len(terminal.cranes)))
+        """The option's `kind`, `min_size`, `max_size` and `covers`.
+
+        A fixed gang that has begun must go on as it is, unless the call is excused.
+        """
+        kind = Kind[terminal.gangs.upper()]
         if call.hours_by_cranes and kind == Kind.VARIABLE:
             kind = Kind.FIXED_SIZE
+        least = call.min_cranes
+        most = min(call.max_cranes, len(terminal.cranes))
         reaches = () if _full_reach(terminal) else (terminal.span(crane.reach) for crane in terminal.cranes)
         covers = tuple((up(left / self.metres), down((right - call.length) / self.metres)) for left, right in reaches)
-        begun = self.alongside.get(call.id)
         if call.id in self.situation.excused:
             return Kind.VARIABLE, 0, most, covers
+        begun = self.alongside.get(call.id)
         if begun and kind != Kind.VARIABLE:
             least = most = len(begun.cranes[-1])
             held = [k for k, crane in enumerate(terminal.cranes) if crane.id in begun.cranes[-1]]
             if kind == Kind.FIXED_CRANES and held:
                 rail = range(len(terminal.cranes))
-                covers = tuple((0, NEVER) if held[0] <= k <= held[-1] else (1, 0) for k in rail)
+                covers = tuple(_EVERYWHERE if held[0] <= k <= held[-1] else _NOWHERE for k in rail)
         return kind, least, most, covers
 
     def _work(self, call: Call, terminal: Terminal) -> tuple[float, float]:
-        """The work at the preferred position, and the extra for each cell away. A table's work counts as 1."""
+        """The work at the preferred position, and the extra for each cell away.
+
+        A call with `hours_by_cranes` has a work of 1, of which each period does a share.
+        """
         if call.moves is None:
             return 1.0, 0.0
         off_position = call.preferred is not None and terminal.id == home(self.case, call)
-        return call.moves, call.moves * terminal.off_position_work * self.metres if off_position else 0.0
+        extra = call.moves * terminal.off_position_work * self.metres if off_position else 0.0
+        return call.moves, extra
 
     def _yield(self, call: Call, terminal: Terminal, size: int) -> float:
+        """A gang's work in a period. Where cranes differ, it is still to be multiplied by their summed rates."""
         if not size:
             return 0.0
         if table := call.hours_by_cranes:
@@ -249,45 +312,61 @@ class _Builder:
         return float(self.hours * size ** (terminal.interference - 1) * summed_rates)
 
     def _done(self, call: Call, terminal: Terminal, so_far: Berthing) -> float:
+        """The work that a stay has had so far."""
         if call.hours_by_cranes or _one_rate(terminal):
             return sum(self._yield(call, terminal, len(gang)) for gang in so_far.cranes)
         rate = {crane.id: crane.rate for crane in terminal.cranes}
         return sum(self._yield(call, terminal, len(gang)) * sum(map(rate.__getitem__, gang)) for gang in so_far.cranes)
 
     def _block(self, length: float, stretch: tuple[float, float], start: float, end: float) -> Block:
-        first, last = down((stretch[0] - length) / self.metres) + 1, up(stretch[1] / self.metres) - 1
+        """The positions and periods at which something of this length would meet a stretch that is taken."""
+        first = down((stretch[0] - length) / self.metres) + 1
+        last = up(stretch[1] / self.metres) - 1
         return Block(first, last, down(start / self.hours), up(end / self.hours))
 
     def _blocks(self, call: Call, terminal: Terminal) -> Iterator[Block]:
+        """Where and when a call may not lie: stretches still held, shallows and closures."""
         yield from self._still_held(call.length, terminal)
         for depth in terminal.depths:
             if call.draft and call.draft > depth.depth:
                 yield self._block(call.length, terminal.span(depth.stretch), 0, 0)._replace(end=NEVER)
-        for closure in () if call.id in self.situation.excused else terminal.closures:
-            yield self._block(call.length, terminal.span(closure.stretch), closure.start, closure.end)
+        if call.id not in self.situation.excused:
+            for closure in terminal.closures:
+                yield self._block(call.length, terminal.span(closure.stretch), closure.start, closure.end)
 
     def _still_held(self, length: float, terminal: Terminal) -> Iterator[Block]:
+        """The stretches of departed vessels whose clearance has not run out."""
         for b in self.departed:
             until = b.end + b.buffer + terminal.clearance
-            if b.terminal == terminal.id and until > self.now * self.hours + EPS:
+            if b.terminal == terminal.id and until > self.now * self.hours + DUST:
                 yield self._block(length, (b.position, b.position + self.calls[b.call].length), b.start, until)
 
     def _maintenance(self, quay: int) -> Iterator[Job]:
+        """A job for each maintenance at a terminal that is under way or still to come."""
         for k, crane in enumerate(self.case.terminals[quay].cranes):
+            if not crane.maintenance:
+                continue  # a service under its id is that of another terminal's crane
             waiting = sorted(crane.maintenance, key=lambda job: job.latest)
-            for service in sorted((s for s in self.serviced if waiting and s.crane == crane.id), key=lambda s: s.start):
-                waiting.remove(job := next(job for job in waiting if serves(service, job)))
+            begun = [service for service in self.serviced if service.crane == crane.id]
+            for service in sorted(begun, key=lambda service: service.start):
+                job = next(job for job in waiting if serves(service, job))
+                waiting.remove(job)
                 if up(service.end / self.hours) > self.now:
                     yield self._service(quay, k, job, service)
-            yield from (self._service(quay, k, job, None) for job in waiting)
+            for job in waiting:
+                yield self._service(quay, k, job, None)
 
     def _service(self, quay: int, k: int, job: Maintenance, begun: Service | None) -> Job:
+        """One maintenance of crane `k`, which parks within its reach and leaves room for the other cranes."""
         terminal = self.case.terminals[quay]
-        crane, (left, right) = terminal.cranes[k], terminal.span(terminal.cranes[k].reach)
+        crane = terminal.cranes[k]
+        left, right = terminal.span(crane.reach)
         left = max(left, sum(other.width for other in terminal.cranes[:k]))
         right = min(right, terminal.quay - sum(other.width for other in terminal.cranes[k + 1 :]))
-        first, last = up(left / self.metres), down((right - crane.width) / self.metres)
-        earliest, last_start = max(self.now, up(job.earliest / self.hours)), down(job.latest / self.hours)
+        first = up(left / self.metres)
+        last = down((right - crane.width) / self.metres)
+        earliest = max(self.now, up(job.earliest / self.hours))
+        last_start = down(job.latest / self.hours)
         periods = max(1, up(job.hours / self.hours))
         if begun:
             first = last = round(begun.position / self.metres)
@@ -301,8 +380,9 @@ class _Builder:
 
 
 def serves(service: Service, job: Maintenance) -> bool:
-    in_window = job.earliest - 1e-6 <= service.start <= job.latest + 1e-6
-    return in_window and abs(service.end - service.start - job.hours) < 1e-6
+    """Whether a planned service is this maintenance: it starts in the window, and is just as long."""
+    in_window = job.earliest - SLACK <= service.start <= job.latest + SLACK
+    return in_window and abs(service.end - service.start - job.hours) < SLACK
 
 
 def _one_rate(terminal: Terminal) -> bool:
@@ -315,7 +395,8 @@ def _full_reach(terminal: Terminal) -> bool:
 
 def _with_bounds(option: Option, crane_rates: Sequence[float], crane_period: float) -> Option:
     """Add the bounds on the stay's length and on its cost of cranes."""
-    sizes, ordered = range(max(1, option.min_size), option.max_size + 1), sorted(crane_rates)
+    sizes = range(max(1, option.min_size), option.max_size + 1)
+    ordered = sorted(crane_rates)
     if not sizes:
         return replace(option, shortest=1, longest=1)
     fastest = {q: option.yields[q] * (sum(ordered[-q:]) if option.rated else 1) for q in sizes}

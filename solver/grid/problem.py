@@ -1,6 +1,11 @@
 """A case on the grid: the one form that the search and CP-SAT both solve.
 
-Times are periods and positions are cells of the grid. Calls and maintenance are both jobs.
+Times are periods and positions are cells of the grid. A crane is known by its place on the rail, from 0.
+
+- A *job* is something to place: a call, or one maintenance of a crane.
+- An *option* is a quay at which a job may be served, with the rules and rates that hold there.
+- A *stay* is a job as placed: its option, position, start and gangs.
+- A *link* is a connection that planning can still keep or miss.
 """
 
 import math
@@ -13,17 +18,17 @@ from typing import NamedTuple
 from berthwise.solver.grid.time_costs import NEVER, TimeCosts, time_cost
 from berthwise.solver.model.case import Case
 from berthwise.solver.model.plan import Berthing, Plan, Service
-from berthwise.solver.tolerances import WORK_TOLERANCE
+from berthwise.solver.tolerances import DUST, WORK_TOLERANCE
 
 
 class Kind(IntEnum):
     """How a job holds cranes."""
 
-    VARIABLE = 0
-    FIXED_SIZE = 1
-    FIXED_CRANES = 2
-    PARKED = 3
-    OUTSIDE = 4
+    VARIABLE = 0  # its gang may change in every period
+    FIXED_SIZE = 1  # the cranes may change, but not their number
+    FIXED_CRANES = 2  # the same cranes throughout
+    PARKED = 3  # maintenance, which holds its own crane
+    OUTSIDE = 4  # at a partner, with no place, time or cranes
 
 
 class Block(NamedTuple):
@@ -47,6 +52,7 @@ class Quay:
     interchangeable: bool = True  # the cranes have one rate and reach everywhere
 
     def working(self, period: int) -> list[int]:
+        """The cranes that have no outage in a period, from left to right."""
         broken = {crane for crane, start, end in self.outages if start <= period < end}
         return [crane for crane in range(len(self.cranes)) if crane not in broken]
 
@@ -83,9 +89,11 @@ class Option:
 
     @property
     def most_buffer(self) -> int:
+        """The longest buffer that it may have, in periods."""
         return len(self.buffer_costs) - 1
 
     def need(self, position: float) -> float:
+        """The work that must be done at a position, less what a solver may leave undone."""
         return self.work + self.extra_work * abs(position - self.preferred) - WORK_TOLERANCE
 
     def reached_by(self, cranes: Iterable[int]) -> tuple[int, int]:
@@ -94,16 +102,20 @@ class Option:
         return max(first for first, _ in spans), min(last for _, last in spans)
 
     def position_cost(self, position: int) -> float:
+        """What it costs to lie away from the preferred position, and from the baseline's."""
         return self.position_rate * abs(position - self.preferred) + self.anchor_rate * abs(position - self.anchor)
 
     @cached_property
     def least_position_cost(self) -> float:
+        """The cost of its cheapest position. The cost is convex, so that is beside a target or at an end."""
         near = (step(target) for target in (self.preferred, self.anchor) for step in (math.floor, math.ceil))
         return min(self.position_cost(min(max(x, self.first), self.last)) for x in near)
 
 
 @dataclass(frozen=True)
 class Job:
+    """A call or a maintenance that is still to be placed. With no options, it cannot be served."""
+
     name: str  # of the call, or of the crane
     length: int
     earliest: int
@@ -118,17 +130,18 @@ class Job:
 
     @property
     def is_call(self) -> bool:
+        """Whether it is a vessel's call, and not a crane's maintenance."""
         return self.crane < 0
 
     @property
     def arrival(self) -> int:
-        """From this start on, no cost of the job's own falls with time."""
+        """The start from which no cost of the job's own falls with time."""
         settled = max(self.time_costs.eta, self.time_costs.planned_start if self.time_costs.shift_start else 0.0)
         return max(self.earliest, min(math.ceil(settled), self.last_start))
 
     @cached_property
     def cheapest_start(self) -> int:
-        """For any given end."""
+        """The start that costs least, for any given end."""
         return min(range(self.earliest, self.arrival + 1), key=lambda start: time_cost(self.time_costs, start, 0))
 
     def least_at(self, option: Option) -> float:
@@ -141,6 +154,7 @@ class Job:
 
     @cached_property
     def least(self) -> float:
+        """A lower bound on the job's cost: what it would pay with the port to itself, or less."""
         return min(map(self.least_at, self.options), default=0.0)
 
 
@@ -168,9 +182,11 @@ class Stay(NamedTuple):
 
     @property
     def end(self) -> int:
+        """The first period after its work."""
         return self.start + len(self.gangs)
 
 
+#: A stay for each job of a problem, or None where the job is left out.
 Solution = Sequence[Stay | None]
 #: Start and end, as far as known, of connected calls that another terminal serves.
 Elsewhere = Mapping[str, tuple[float | None, float | None]]
@@ -194,8 +210,10 @@ class Situation:
 
 @dataclass(frozen=True)
 class Problem:
-    hours: float
-    metres: float
+    """Everything that is left to plan, with the cost of what is past."""
+
+    hours: float  # in a period
+    metres: float  # in a cell
     quays: tuple[Quay, ...]
     jobs: tuple[Job, ...]  # by earliest start
     links: tuple[Link, ...]
@@ -206,6 +224,7 @@ class Problem:
 
     @property
     def constant(self) -> float:
+        """The cost that no decision can change any more."""
         return self.spent + self.missed
 
     @cached_property
@@ -219,7 +238,7 @@ class Problem:
         return max(times, default=0)
 
     def horizon(self, jobs: Sequence[int]) -> int:
-        """Some cheapest plan of these jobs ends by then: past `calm`, idle periods can be cut out for free."""
+        """A period by which some cheapest plan of these jobs ends. Past `calm`, idle periods can be cut out free."""
         lag = math.ceil(max((link.lag for link in self.links), default=0))
         spans = (max((o.longest + o.hold + o.most_buffer for o in self.jobs[j].options), default=0) for j in jobs)
         return self.calm + sum(span + lag + 1 for span in spans)
@@ -243,5 +262,6 @@ class Problem:
             if link.source in berthed and link.target in berthed:
                 end = link.time if link.source < 0 else stays[link.source].end
                 start = link.time if link.target < 0 else stays[link.target].start
-                cost += link.cost if end + link.lag > start + 1e-9 else 0.0
+                if end + link.lag > start + DUST:
+                    cost += link.cost
         return cost

@@ -5,11 +5,13 @@ from collections import defaultdict
 
 from berthwise.solver.grid.problem import Job, Kind, Problem, Solution, Stay
 from berthwise.solver.model.plan import Berthing, Outsourced, Plan, Service
+from berthwise.solver.tolerances import DUST
 
 
 def to_plan(problem: Problem, solution: Solution) -> Plan:
     """The past and the placed jobs as one plan, not yet costed or checked."""
-    berthings, services = list(problem.past.berthings), list(problem.past.maintenance)
+    berthings = list(problem.past.berthings)
+    services = list(problem.past.maintenance)
     outsourced = list(problem.past.outsourced)
     for job, stay in zip(problem.jobs, solution, strict=True):
         if stay is None:
@@ -60,6 +62,7 @@ def to_solution(problem: Problem, plan: Plan) -> Solution:
 
 
 def _berthed(problem: Problem, job: Job, host: str | None, berthing: Berthing | None) -> Stay | None:
+    """What is left of a call's berthing, as a stay. None if the job has no option at that host."""
     for index, option in enumerate(job.options):
         quay = problem.quays[option.quay]
         if quay.id == host:
@@ -69,18 +72,17 @@ def _berthed(problem: Problem, job: Job, host: str | None, berthing: Berthing | 
             done = len(job.begun.cranes) if isinstance(job.begun, Berthing) else 0
             gangs = tuple(tuple(sorted(rail[name] for name in gang if name in rail)) for gang in berthing.cranes[done:])
             start = round(berthing.start / problem.hours) + done
-            return Stay(
-                index,
-                round(berthing.position / problem.metres),
-                start,
-                gangs,
-                min(option.most_buffer, math.floor(berthing.buffer / problem.hours + 1e-9)),
-            )
+            position = round(berthing.position / problem.metres)
+            buffer = min(option.most_buffer, math.floor(berthing.buffer / problem.hours + DUST))
+            return Stay(index, position, start, gangs, buffer)
     return None
 
 
 def _parked(problem: Problem, job: Job, services: list[Service]) -> Stay | None:
-    for service in services if job.options else ():
+    """The first service that starts in the job's window, as a stay. It is taken out of `services`."""
+    if not job.options:
+        return None
+    for service in services:
         start = job.earliest if service == job.begun else round(service.start / problem.hours)
         if job.earliest <= start <= job.last_start:
             services.remove(service)

@@ -10,6 +10,14 @@ from berthwise.solver.grid.problem import Job, Kind, Problem, Solution
 from berthwise.solver.grid.time_costs import NEVER
 from berthwise.solver.model.case import Case, when
 
+#: How many jobs around a missing one are tried before all of them.
+NEIGHBOURHOODS = (6, 20)
+#: Shares of what is left of the budget: to look for a plan of some jobs, and to test whether they conflict.
+PLAN_SHARE = 0.6
+TEST_SHARE = 0.3
+#: CP-SAT's workers in the search for a plan. Each follows another strategy.
+WORKERS = 8
+
 
 class Conflict(Exception):
     """These jobs cannot all be served: proved."""
@@ -19,7 +27,7 @@ class Conflict(Exception):
 
 
 def _hard(problem: Problem, job: Job) -> bool:
-    """A job with no hard limit and a sure place can always wait until all others are done."""
+    """Whether a job has a hard limit, or no sure place. Any other can wait until all the rest are done."""
     anywhere = any(
         not option.guest or problem.quays[option.quay].max_guests >= len(problem.jobs) for option in job.options
     )
@@ -30,16 +38,17 @@ def serve_hard_jobs(problem: Problem, missing: Iterable[int], meter: Meter, seed
     """Stays for the jobs that cannot simply wait, or None if the budget runs out. Raises Conflict."""
     missing = list(missing)
     for j in missing:
-        if _impossible(problem, [j], meter.part(0.3), seed):
+        if _impossible(problem, [j], meter.part(TEST_SHARE), seed):
             raise Conflict([j])
     jobs = [j for j, job in enumerate(problem.jobs) if j in missing or _hard(problem, job)]
     # A conflict is usually local, and a small model proves it faster.
-    for reach in (6, 20, len(jobs)):
+    for reach in (*NEIGHBOURHOODS, len(jobs)):
         near = sorted(sorted(jobs, key=lambda j: abs(j - missing[0]))[:reach])
-        answer = solve(problem, near, None, meter.part(0.6), seed, workers=8, any_plan=True)
+        answer = solve(problem, near, None, meter.part(PLAN_SHARE), seed, workers=WORKERS, any_plan=True)
         if answer.bound == math.inf:
+            # Drop each job without which the others still conflict, so that the user is shown few.
             for j in list(near):
-                if len(near) > 1 and _impossible(problem, [k for k in near if k != j], meter.part(0.3), seed):
+                if len(near) > 1 and _impossible(problem, [k for k in near if k != j], meter.part(TEST_SHARE), seed):
                     near.remove(j)
             raise Conflict(near)
         if len(near) == len(jobs):
@@ -62,6 +71,7 @@ def explain(case: Case, problem: Problem, jobs: list[int], lead: str) -> NoPlanE
 
 
 def _limits(case: Case, problem: Problem, job: Job) -> str:
+    """One line on a job, for a user: the limits that bind it, each with its rule."""
     first = when(case, job.earliest * problem.hours)
     if not job.is_call:
         if not job.options:
@@ -73,12 +83,11 @@ def _limits(case: Case, problem: Problem, job: Job) -> str:
     berths = [option for option in job.options if option.kind != Kind.OUTSIDE]
     if not berths:
         return f"{job.name} ({call.length:g} m) fits no quay that it may use (rules 1 and 3)"
-    facts = [
-        f"needs at least {min(o.shortest for o in berths) * problem.hours:g} h (rule 5)",
-        f"is alongside at {first} and must keep its place and its rules for cranes (rule 3)"
-        if job.begun
-        else f"may start from {first}",
-    ]
+    facts = [f"needs at least {min(o.shortest for o in berths) * problem.hours:g} h (rule 5)"]
+    if job.begun:
+        facts.append(f"is alongside at {first} and must keep its place and its rules for cranes (rule 3)")
+    else:
+        facts.append(f"may start from {first}")
     if call.latest is not None:
         facts.append(f"must end by {when(case, call.latest)} (rule 1)")
     if call.pin:

@@ -24,34 +24,71 @@ T = TypeVar("T")
 
 #: Up to this many jobs a proof is likely, and gets one thread for most of the time.
 PROVABLE = 24
+#: The first, short search: its share of the budget, its most moves for each job, and how hot it starts.
+OPENING_SHARE = 0.1
+OPENING_MOVES = 300
+OPENING_HEAT = 3.0
+#: The share of what is left that CP-SAT may spend on serving the jobs that the search left out.
+COMPLETION_SHARE = 0.8
+#: The share of what is left that an agent, which has one thread, spends on the proof of a small case.
+AGENT_PROOF_SHARE = 0.25
+#: CP-SAT's workers in the `exact` method. Each follows another strategy.
+EXACT_WORKERS = 8
+
+
+@dataclass(frozen=True)
+class BudgetShares:
+    """How `default` divides its budget while it seeks a bound. Each is a share of what is left at that point."""
+
+    #: For the stage in which one thread searches and the other proves. Both search for the rest.
+    side_by_side: float
+    #: Of the proving thread's budget, for CP-SAT on groups of jobs.
+    proof: float
+    #: Of what the proof leaves, for the Lagrangian bound. That thread then searches too.
+    relaxation: float
+
+
+#: For up to PROVABLE jobs, and for more.
+SMALL_CASE = BudgetShares(side_by_side=0.97, proof=0.9, relaxation=0.7)
+LARGE_CASE = BudgetShares(side_by_side=0.8, proof=0.14, relaxation=0.1)
 
 
 @dataclass
 class Task:
+    """What a method is given: a problem, a budget, and one search engine for each thread."""
+
     problem: Problem
     start: Solution  # a warm start
     meter: Meter
     seed: int
     #: One thread of an agent, which wants a good plan but no bound, and lives with jobs left out.
     in_agent: bool = False
+    #: Told the cost of the best plan so far, once that serves every job.
     progress: Callable[[float], None] = field(default=lambda cost: None)
 
     def __post_init__(self) -> None:
-        self.engines = [Engine(self.problem, 2 * self.seed + lane) for lane in range(1 if self.in_agent else 2)]
+        lanes = 1 if self.in_agent else 2
+        self.engines = [Engine(self.problem, 2 * self.seed + lane) for lane in range(lanes)]
         self.least = math.fsum(job.least for job in self.problem.jobs)
 
     def in_parallel(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
+        """The results of some functions, run on threads while progress is reported. An agent runs them in turn."""
         if self.in_agent:
             return [job() for job in jobs]
         return in_parallel(jobs, self.meter.stop, self._report)
 
     def _report(self) -> None:
-        if (cost := min(engine.best_cost for engine in self.engines)) < self.engines[0].penalty / 2:
+        cost = min(engine.best_cost for engine in self.engines)
+        if cost < self.engines[0].penalty / 2:  # no job is left out
             self.progress(cost + self.problem.constant)
 
     def on_each_engine(
         self, job: Callable[[Engine, Meter], Snapshot], share: float, work: float = math.inf
     ) -> Snapshot:
+        """Run a search on every engine, with a share of the budget, and combine their plans.
+
+        The engines run side by side, so the task is charged only for the one that worked most.
+        """
         meters = [Meter(self.meter.part(share, work).budget, self.meter.stop) for _ in self.engines]
         found = self.in_parallel(
             [partial(job, engine, meter) for engine, meter in zip(self.engines, meters, strict=True)]
@@ -60,14 +97,16 @@ class Task:
         return reduce(partial(recombine, self.engines[0]), found)
 
     def greedy(self, first_fit: bool = False) -> Snapshot:
+        """The warm start, with the jobs that it lacks put in one by one."""
         self.engines[0].load(self.engines[0].encode(self.start), first_fit)
         return self.engines[0].best()
 
     def completed(self, best: Snapshot) -> Snapshot:
         """`best`, or if it leaves jobs out, a plan around CP-SAT's answer for the hard ones."""
-        if not (missing := _missing(best)) or self.in_agent:
+        missing = _missing(best)
+        if not missing or self.in_agent:
             return best
-        search = partial(serve_hard_jobs, self.problem, missing, self.meter.part(0.8), self.seed)
+        search = partial(serve_hard_jobs, self.problem, missing, self.meter.part(COMPLETION_SHARE), self.seed)
         if hard := self.in_parallel([search])[0]:
             self.engines[0].load(self.engines[0].encode(hard))
             return min(best, self.engines[0].best(), key=lambda snapshot: snapshot.cost)
@@ -85,13 +124,14 @@ def fcfs(task: Task) -> tuple[Solution, float]:
 
 def exact(task: Task) -> tuple[Solution, float]:
     """CP-SAT on the whole problem. A greedy plan is its hint, and limits how late a vessel need be considered."""
-    problem, engine = task.problem, task.engines[0]
+    problem = task.problem
+    engine = task.engines[0]
     greedy = engine.decode(task.completed(task.greedy()))
     known = {j: stay for j, stay in enumerate(greedy) if stay} if all(greedy) else None
     if known is not None and reached(problem.total(known), task.least):
         return greedy, task.least
     jobs = range(len(problem.jobs))
-    answer = task.in_parallel([partial(solve, problem, jobs, known, task.meter, task.seed, workers=8)])[0]
+    answer = task.in_parallel([partial(solve, problem, jobs, known, task.meter, task.seed, workers=EXACT_WORKERS)])[0]
     if answer.stays and (known is None or problem.total(answer.stays) < problem.total(known)):
         return engine.decode(engine.encode([answer.stays[j] for j in jobs])), answer.bound
     return greedy, answer.bound
@@ -104,15 +144,20 @@ def search(task: Task) -> tuple[Solution, float]:
 
 def default(task: Task, proving: bool = True) -> tuple[Solution, float]:
     """A short search; then CP-SAT and a relaxation beside the search, for a bound; then the search on every thread."""
-    count, start, bound = len(task.problem.jobs), task.greedy(), task.least
-    best = task.on_each_engine(lambda engine, meter: cool(engine, start, meter, 3.0, bound), 0.1, 300 * count)
+    count = len(task.problem.jobs)
+    start = task.greedy()
+    bound = task.least
+    best = task.on_each_engine(
+        lambda engine, meter: cool(engine, start, meter, OPENING_HEAT, bound), OPENING_SHARE, OPENING_MOVES * count
+    )
     best = task.completed(best)
     founders = POPULATION
     if proving and not (_missing(best) or reached(best.cost, bound)):
         if not task.in_agent:
-            (best, bound), founders = _search_and_prove(task, best), 0
+            best, bound = _search_and_prove(task, best)
+            founders = 0  # what is left goes into this plan, not into new ones
         elif count <= PROVABLE:
-            best, bound = prove(task.engines[0], best, task.meter.part(0.25), task.seed)
+            best, bound = prove(task.engines[0], best, task.meter.part(AGENT_PROOF_SHARE), task.seed)
     if not reached(best.cost, bound):
         start = best
         best = task.on_each_engine(lambda engine, meter: evolve(engine, start, meter, bound, founders), 1.0)
@@ -120,14 +165,17 @@ def default(task: Task, proving: bool = True) -> tuple[Solution, float]:
 
 
 def _search_and_prove(task: Task, start: Snapshot) -> tuple[Snapshot, float]:
-    provable = len(task.problem.jobs) <= PROVABLE
-    budget, proved = task.meter.part(0.97 if provable else 0.8).budget, Stop()
-    searching, proving = Meter(budget, proved), Meter(budget, task.meter.stop)
+    """A plan and a bound. One thread searches, and the other proves and stops the first if it succeeds."""
+    shares = SMALL_CASE if len(task.problem.jobs) <= PROVABLE else LARGE_CASE
+    budget = task.meter.part(shares.side_by_side).budget
+    proved = Stop()
+    searching = Meter(budget, proved)
+    proving = Meter(budget, task.meter.stop)
 
     def prove_then_search() -> tuple[Snapshot, float]:
-        best, bound = prove(task.engines[1], start, proving.part(0.9 if provable else 0.14), task.seed)
+        best, bound = prove(task.engines[1], start, proving.part(shares.proof), task.seed)
         if not reached(best.cost, bound):
-            bound = max(bound, lower_bound(task.engines[1], best, proving.part(0.7 if provable else 0.1)))
+            bound = max(bound, lower_bound(task.engines[1], best, proving.part(shares.relaxation)))
         best = evolve(task.engines[1], best, proving, bound)
         if reached(best.cost, bound):
             proved.request()
@@ -137,8 +185,11 @@ def _search_and_prove(task: Task, start: Snapshot) -> tuple[Snapshot, float]:
     search = partial(evolve, task.engines[0], start, searching, task.least)
     (searched, _), (best, bound) = task.in_parallel([lambda: (search(), 0.0), prove_then_search])
     task.meter.spend(proving.work)
-    # How far the search got before the proof stopped it depends on the clock, so its plan is dropped.
-    return best if reached(best.cost, bound) else recombine(task.engines[0], best, searched), bound
+    if reached(best.cost, bound):
+        # How far the search got before the proof stopped it depends on the clock, so its plan is dropped.
+        return best, bound
+    return recombine(task.engines[0], best, searched), bound
 
 
+#: A way to plan. It returns a solution, and a lower bound on the cost of the problem's jobs and links.
 Method = Callable[[Task], tuple[Solution, float]]

@@ -14,6 +14,12 @@ from berthwise.solver.methods.solve import Draft, checked
 from berthwise.solver.model.case import Case
 from berthwise.solver.search.anneal import refine
 from berthwise.solver.search.engine import Engine, Snapshot
+from berthwise.solver.tolerances import SLACK
+
+#: The search looks at the jobs that meet a changed one, at those that meet them, and so on, this many times.
+RINGS = 2
+#: A job is taken to be in port for at least this many of its shortest stays, so that one not yet placed meets others.
+STAYS_IN_PORT = 2
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,7 @@ class Variant:
     times: Mapping[str, tuple[float, float]]  # start and end of the calls that have connections
 
     def draft(self) -> Draft:
+        """This choice as a checked plan."""
         return self.pricer.draft(self)
 
 
@@ -35,7 +42,8 @@ class Pricer:
     """One search over all the calls of a case, any of which can be switched off."""
 
     def __init__(self, case: Case, situation: Situation, seed: int) -> None:
-        self.case, self.situation = case, situation
+        self.case = case
+        self.situation = situation
         self.problem = discretise(case, situation)
         self.engine = Engine(self.problem, seed)
         self.jobs = {job.name: j for j, job in enumerate(self.problem.jobs) if job.is_call}
@@ -44,7 +52,7 @@ class Pricer:
         self._shortest = np.array([min((o.shortest for o in job.options), default=1) for job in self.problem.jobs])
 
     def adopt(self, draft: Draft, calls: Collection[str]) -> Variant:
-        """A plan as it stands."""
+        """A plan of `calls` as it stands, as a variant to start from."""
         absent = frozenset(self.jobs.keys() - set(calls))
         self.engine.restrict([self.jobs[name] for name in absent | (self.jobs.keys() & draft.unserved)], {}, ())
         self.engine.load(self.engine.encode(to_solution(self.problem, draft.plan)))
@@ -77,20 +85,23 @@ class Pricer:
     def _around(self, changed: np.ndarray, snapshot: Snapshot) -> np.ndarray:
         """The jobs that wait or lie in port with a changed one, or with one of those. All, if none changed."""
         since = self.engine.tables.jobs["earliest"]
-        until = np.maximum(
-            np.where(snapshot.stays["option"] >= 0, snapshot.stays["end"], 0), since + 2 * self._shortest
-        )
+        ends = np.where(snapshot.stays["option"] >= 0, snapshot.stays["end"], 0)
+        until = np.maximum(ends, since + STAYS_IN_PORT * self._shortest)
         rings = [np.flatnonzero(changed)]
         if not len(rings[0]):
             return np.arange(len(changed))
-        for _ in range(2):
+        for _ in range(RINGS):
             meets = (since[:, None] < until[rings[-1]]) & (since[rings[-1]] < until[:, None])
             rings.append(np.flatnonzero(meets.any(axis=1)))
         return np.concatenate(rings)
 
     def _variant(self, snapshot: Snapshot, absent: frozenset[str], prices: Mapping[str, float]) -> Variant:
-        problem, rows = self.problem, snapshot.stays.tolist()
-        skipped = {job.name for job, row in zip(problem.jobs, rows, strict=True) if row[1] < 0} - absent
+        """Cost a snapshot. A call that it leaves out is dropped if it has a price, and is unserved if not."""
+        problem = self.problem
+        rows = snapshot.stays.tolist()
+        placed = snapshot.stays["option"] >= 0
+        skipped = {job.name for job, is_placed in zip(problem.jobs, placed.tolist(), strict=True) if not is_placed}
+        skipped -= absent
         times = {b.call: (b.start, b.end) for b in problem.past.berthings if b.call in self.connected}
         for name in self.connected & self.jobs.keys():
             _, option, _, start, end = rows[self.jobs[name]]
@@ -102,18 +113,23 @@ class Pricer:
             for link in self.case.connections
             if link.source in times
             and link.target in times
-            and times[link.source][1] + link.hours > times[link.target][0] + 1e-6
+            and times[link.source][1] + link.hours > times[link.target][0] + SLACK
         ]
-        cost = math.fsum([problem.spent, *missed, *(row[0] for row in rows if row[1] >= 0)])
+        cost = math.fsum([problem.spent, *missed, *snapshot.stays["cost"][placed].tolist()])
         calls = (frozenset(self.jobs) - absent - (skipped & prices.keys())) | self.over
         return Variant(self, snapshot, calls, frozenset(skipped - prices.keys()), cost, times)
 
     def excess(self, variant: Variant) -> dict[str, float]:
-        """For each call, how much more than they must it and the calls in port with it cost: the most it could save."""
-        stays, jobs = variant.snapshot.stays, self.engine.tables.jobs
+        """An upper bound on the saving from removing each call.
+
+        It is what the call, and the calls in port with it, cost above their own lower bounds.
+        """
+        stays = variant.snapshot.stays
+        jobs = self.engine.tables.jobs
         placed = stays["option"] >= 0
         own = np.where(placed, stays["cost"] - jobs["least"], 0.0)
-        since, until = jobs["earliest"], np.where(placed, stays["end"], 0)
+        since = jobs["earliest"]
+        until = np.where(placed, stays["end"], 0)
         return {
             name: float(own[j] + own[(since < until[j] + 1) & (since[j] < until)].sum())
             for name, j in self.jobs.items()
@@ -125,12 +141,12 @@ class Pricer:
         return self.problem.jobs[self.jobs[name]].least
 
     def least_anywhere(self, name: str) -> float:
-        """The same, without what it costs only here: its distance from the preferred position."""
-        return self.least(name) - min(
-            (o.least_position_cost for o in self.problem.jobs[self.jobs[name]].options), default=0
-        )
+        """What a call costs at best, without what it costs only here: its distance from the preferred position."""
+        options = self.problem.jobs[self.jobs[name]].options
+        return self.least(name) - min((option.least_position_cost for option in options), default=0)
 
     def draft(self, variant: Variant) -> Draft:
+        """A variant as a checked plan of its own calls."""
         absent = (self.jobs.keys() - variant.calls) | (variant.unserved & self.jobs.keys())
         self.engine.restrict([self.jobs[name] for name in absent], {}, ())
         case = self.case.but(calls=tuple(call for call in self.case.calls if call.id in variant.calls))

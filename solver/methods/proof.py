@@ -2,15 +2,25 @@
 
 Each group is solved as if it had the port to itself, so the groups' bounds add up to a bound on the
 whole. A group that then costs less than in the plan is either an improvement, or needs its neighbours.
+
+- A group is *solved* once CP-SAT has proved its optimum, and *unsettled* while it costs more in the plan than its
+  bound. When no group is unsettled, the plan is optimal.
+- The *affinity* of two jobs guesses how much they are in each other's way. It steers which groups merge, so it
+  decides how good the bound is, but never whether it holds.
+
+Every job starts as a group of its own. Each stage merges unsettled groups with their neighbours, up to a larger
+size, and solves them. Throughout, each job is in exactly one group, the bound never falls, and the plan serves
+every job.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from berthwise.solver.budget import Meter
 from berthwise.solver.cpsat.solve import solve
-from berthwise.solver.grid.problem import Problem, Stay
+from berthwise.solver.grid.problem import Job, Problem, Stay
 from berthwise.solver.search.engine import Engine, Snapshot
 from berthwise.solver.tolerances import reached
 
@@ -18,10 +28,18 @@ from berthwise.solver.tolerances import reached
 STAGES = (10, 18, 30, 60, 120)
 #: Jobs further apart than this, in order of arrival, are never merged directly.
 NEIGHBOURS = 30
+#: A group may spend this many times its fair share of the budget, as others finish early.
+OVERDRAFT = 1.5
+#: A period that two jobs share counts this many times if they also want the same stretch.
+SAME_STRETCH_WEIGHT = 4
+#: The affinity of connected jobs with no time to spare. Each spare period takes one off.
+LINK_AFFINITY = 8
 
 
 @dataclass(eq=False)
 class _Group:
+    """Jobs that are solved together, and a lower bound on their cost."""
+
     jobs: list[int]
     bound: float
     solved: bool = False
@@ -37,15 +55,19 @@ def prove(engine: Engine, best: Snapshot, meter: Meter, seed: int) -> tuple[Snap
         waiting = sorted((g for g in proof.groups if not g.solved and proof.unsettled(g)), key=lambda g: len(g.jobs))
         for k, group in enumerate(waiting):
             share = len(group.jobs) / sum(len(g.jobs) for g in waiting[k:])
-            proof.solve(group, meter.part(min(1.0, 1.5 * share)), seed)
+            proof.solve(group, meter.part(min(1.0, OVERDRAFT * share)), seed)
         if not all(group.solved for group in waiting):
             break
     return proof.best, proof.bound
 
 
 class _Proof:
+    """The best plan so far, and the groups whose bounds are to meet its cost."""
+
     def __init__(self, engine: Engine, best: Snapshot) -> None:
-        self.engine, self.problem, self.best = engine, engine.problem, best
+        self.engine = engine
+        self.problem = engine.problem
+        self.best = best
         self.stays = {j: stay for j, stay in enumerate(engine.decode(best)) if stay}
         self.group_of = [_Group([j], job.least) for j, job in enumerate(self.problem.jobs)]
         self.edges = sorted(_affinities(self.problem, self.stays), reverse=True)
@@ -60,7 +82,8 @@ class _Proof:
 
     def unsettled(self, group: _Group) -> bool:
         """Whether the group costs more in the plan than its bound, connections to other groups included."""
-        own, partners = set(group.jobs), set()
+        own = set(group.jobs)
+        partners: set[int] = set()
         for link in self.problem.links:
             if link.source in own or link.target in own:
                 partners |= {link.source, link.target} - own - {-1}
@@ -70,16 +93,23 @@ class _Proof:
         return self.problem.total({j: self.stays[j] for j in jobs})
 
     def merge(self, most: int, touching_only: bool) -> None:
-        hungry = {group for group in self.groups if self.unsettled(group)}
+        """Join unsettled groups to others, by falling affinity, into groups of at most `most` jobs.
+
+        With `touching_only`, only jobs whose affinity is above zero bring their groups together.
+        """
+        growing = {group for group in self.groups if self.unsettled(group)}
         for affinity, a, b in self.edges:
-            one, other = self.group_of[a], self.group_of[b]
-            wanted = (affinity > 0 or not touching_only) and (one in hungry or other in hungry)
+            one = self.group_of[a]
+            other = self.group_of[b]
+            wanted = (affinity > 0 or not touching_only) and (one in growing or other in growing)
             if wanted and one is not other and len(one.jobs) + len(other.jobs) <= most:
-                hungry.add(merged := _Group(sorted(one.jobs + other.jobs), one.bound + other.bound))
+                merged = _Group(sorted(one.jobs + other.jobs), one.bound + other.bound)
+                growing.add(merged)
                 for j in merged.jobs:
                     self.group_of[j] = merged
 
     def solve(self, group: _Group, meter: Meter, seed: int) -> None:
+        """Raise a group's bound. If CP-SAT finds cheaper stays for it, try to graft them into the plan."""
         known = {j: self.stays[j] for j in group.jobs}
         answer = solve(self.problem, group.jobs, known, meter, seed)
         found = self.problem.total(answer.stays or known)
@@ -93,21 +123,34 @@ class _Proof:
                 self.stays = {j: stay for j, stay in enumerate(self.engine.decode(self.best)) if stay}
 
 
+class _Hull(NamedTuple):
+    """The periods and the stretch that a job takes up in the plan, or would have liked to."""
+
+    since: int
+    until: int
+    left: float
+    right: float
+    quays: set[int]
+
+
+def _hull(job: Job, stay: Stay) -> _Hull:
+    option = job.options[stay.option]
+    positions = [stay.position, option.preferred] if option.position_rate else [stay.position]
+    until = max(stay.end, job.arrival + 1) + option.hold
+    return _Hull(job.earliest, until, min(positions), max(positions) + job.length, {o.quay for o in job.options})
+
+
 def _affinities(problem: Problem, stays: dict[int, Stay]) -> Iterator[tuple[float, int, int]]:
     """How much two jobs matter to each other: the periods that they share between arrival and departure."""
-    hulls = []
-    for j, job in enumerate(problem.jobs):
-        stay, option = stays[j], job.options[stays[j].option]
-        ends = [stay.position, option.preferred] if option.position_rate else [stay.position]
-        until = max(stay.end, job.arrival + 1) + option.hold
-        hulls.append((job.earliest, until, min(ends), max(ends) + job.length, {o.quay for o in job.options}))
-    for a, (since, until, left, right, quays) in enumerate(hulls):
+    hulls = [_hull(job, stays[j]) for j, job in enumerate(problem.jobs)]
+    for a, one in enumerate(hulls):
         for b in range(a + 1, min(len(hulls), a + 1 + NEIGHBOURS * len(problem.quays))):
-            if quays & hulls[b][4]:
-                shared = min(until, hulls[b][1]) - max(since, hulls[b][0])
-                in_the_way = shared > 0 and left <= hulls[b][3] and hulls[b][2] <= right
-                yield shared * (4 if in_the_way else 1), a, b
+            other = hulls[b]
+            if one.quays & other.quays:
+                shared = min(one.until, other.until) - max(one.since, other.since)
+                in_the_way = shared > 0 and one.left <= other.right and other.left <= one.right
+                yield shared * (SAME_STRETCH_WEIGHT if in_the_way else 1), a, b
     for link in problem.links:
         if link.source >= 0 and link.target >= 0:
             slack = stays[link.target].start - stays[link.source].end - link.lag
-            yield 8 - max(0.0, slack), link.source, link.target
+            yield LINK_AFFINITY - max(0.0, slack), link.source, link.target

@@ -14,7 +14,7 @@ from berthwise.solver.methods.conflicts import Conflict, explain
 from berthwise.solver.methods.portfolio import Method, Task, default, fcfs
 from berthwise.solver.model.case import Case
 from berthwise.solver.model.plan import Objective, Plan
-from berthwise.solver.tolerances import reached, total
+from berthwise.solver.tolerances import BOUND_ERROR, reached, total
 
 
 class Draft(NamedTuple):
@@ -22,11 +22,13 @@ class Draft(NamedTuple):
 
     plan: Plan
     unserved: tuple[str, ...]  # calls, and cranes whose maintenance does not fit
-    proved: bool = False
+    proved: bool = False  # whether it serves every job, and is known to be optimal
 
 
 @dataclass(frozen=True)
 class Request:
+    """A case to plan, with the budget and the situation to plan it from."""
+
     case: Case  # with no events left
     meter: Meter
     seed: int = 0
@@ -39,24 +41,25 @@ class Request:
     progress: Callable[[str], None] = lambda text: None
 
     def but(self, **changes: Any) -> "Request":
+        """A copy with some fields changed."""
         return replace(self, **changes)
 
 
 def solve(request: Request, method: Method = default) -> Plan:
     """A valid plan with its cost and bound, or a NoPlanError. With rewards for buffers, the bound is in `objective`."""
-    case, situation = request.case, request.situation
+    case = request.case
+    situation = request.situation
     problem = discretise(case, situation, request.transfers)
     task = Task(problem, to_solution(problem, situation.plan), request.meter, request.seed, request.in_agent)
     task.progress = lambda cost: request.progress(f"planning: best so far {cost:,.6g}")
     try:
         solution, bound = method(task)
     except Conflict as conflict:
-        lead = "No valid plan exists. " + (
-            "These cannot share the quay and the cranes (rules 2 to 4) within their limits:"
-            if len(conflict.jobs) > 1
-            else "This cannot be served even in an empty port:"
-        )
-        raise explain(case, problem, conflict.jobs, lead) from None
+        if len(conflict.jobs) > 1:
+            reason = "These cannot share the quay and the cranes (rules 2 to 4) within their limits:"
+        else:
+            reason = "This cannot be served even in an empty port:"
+        raise explain(case, problem, conflict.jobs, f"No valid plan exists. {reason}") from None
     if missing := [j for j, stay in enumerate(solution) if stay is None]:
         advice = "Try the default method." if method is fcfs else "A larger budget may find one."
         raise explain(case, problem, missing, f"No valid plan was found. {advice} No place was left for:")
@@ -71,14 +74,16 @@ def solve(request: Request, method: Method = default) -> Plan:
 
 
 def judged(value: float, bound: float) -> Objective:
+    """A valid plan's value with its bound: optimal if they meet, and feasible if not."""
     if not reached(value, bound):
         return Objective(value=value, bound=round(bound, 6), status="feasible")
-    if bound > value + 1e-5 * max(1.0, abs(value)):
+    if bound > value + BOUND_ERROR * max(1.0, abs(value)):
         raise AssertionError(f"berthwise has a bug: the bound {bound} is above a valid plan's cost, {value}")
     return Objective(value=value, bound=value, status="optimal")
 
 
 def gap(found: Objective) -> float | None:
+    """How far the value is above the bound, as a share of the larger of the two. None without a bound."""
     if found.bound is None:
         return None
     return round((found.value - found.bound) / (max(abs(found.value), abs(found.bound)) or 1.0), 6)
@@ -93,13 +98,19 @@ def draft(case: Case, situation: Situation, meter: Meter, seed: int) -> Draft:
 
 
 def checked(case: Case, situation: Situation, problem: Problem, solution: Solution) -> Draft:
-    """Every plan leaves the solver through here. Jobs that are not calls of `case` are ignored."""
+    """A solution as a plan that is checked and costed. Every plan leaves the solver through here.
+
+    Jobs that are not calls of `case` are ignored.
+    """
     calls = {call.id for call in case.calls}
     left_out = [job for job, stay in zip(problem.jobs, solution, strict=True) if stay is None]
     unserved = tuple(job.name for job in left_out if job.name in calls or not job.is_call)
     plan = to_plan(problem, solution)
     served = case.but(calls=tuple(call for call in case.calls if call.id not in unserved))
     broken = violations(served, plan, situation.excused)
-    if broken := [v for v in broken if v.calls or all(job.is_call for job in left_out)]:
+    if not all(job.is_call for job in left_out):
+        # Maintenance that is left out breaks rules that name no call. `unserved` already reports it.
+        broken = [violation for violation in broken if violation.calls]
+    if broken:
         raise AssertionError("berthwise has a bug: its own plan breaks " + "; ".join(map(str, broken)))
     return Draft(costed(served, plan, situation.baseline), unserved)

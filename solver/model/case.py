@@ -15,6 +15,7 @@ from berthwise.solver.model.fields import Time, case_start, in_zone, parse, to_t
 from berthwise.solver.model.keys import CaseKeys
 from berthwise.solver.model.parts import Call
 from berthwise.solver.model.validation import faults
+from berthwise.solver.tolerances import DUST
 
 
 class Case(CaseKeys):
@@ -23,6 +24,7 @@ class Case(CaseKeys):
     @model_validator(mode="wrap")
     @classmethod
     def _validate(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        """Read the case with its `start` at hand for timestamps, then check its parts against one another."""
         try:
             start = in_zone(to_timestamp(data.get("start")), data.get("timezone")) if isinstance(data, dict) else None
         except ValueError as error:
@@ -39,10 +41,11 @@ class Case(CaseKeys):
 
 def noticed(case: Case, event: Event) -> float:
     """When the agents act on an event: at the first grid time at which it is known."""
-    return math.ceil(event.known / case.grid.hours - 1e-9) * case.grid.hours
+    return math.ceil(event.known / case.grid.hours - DUST) * case.grid.hours
 
 
 def struck_terminal(case: Case, event: Breakdown | Closing) -> str:
+    """The id of the terminal that an event strikes. The event may leave it out where there is no doubt."""
     if event.terminal is None and isinstance(event, Breakdown):
         return next(t.id for t in case.terminals if any(crane.id == event.crane for crane in t.cranes))
     return event.terminal or case.terminals[0].id
@@ -74,6 +77,7 @@ def in_hindsight(case: Case, events: Iterable[Event] | None = None) -> Case:
 
 
 def home(case: Case, call: Call) -> str:
+    """The id of the call's own terminal, which is the first unless the call names one."""
     return call.terminal or case.terminals[0].id
 
 
@@ -85,13 +89,15 @@ def rates(case: Case, call: Call) -> dict[str, float]:
 def hourly_rate(case: Case, call: Call) -> float:
     """What an hour of the call's time is worth: the scale of the rates that behaviours add."""
     rate = rates(case, call)
-    return rate.get("turnaround", 0) + max(rate.get(term, 0) for term in ("waiting", "late", "shift_end")) or 1.0
+    delay_rate = max(rate.get(term, 0) for term in ("waiting", "late", "shift_end"))
+    return (rate.get("turnaround", 0) + delay_rate) or 1.0
 
 
 def hours_from(case: Case, time: object, place: str) -> float:
     """A time that a user gave as an argument: hours, or a timestamp."""
     with contextlib.suppress(ValueError):
-        time = float(time) if isinstance(time, str) else time
+        if isinstance(time, str):
+            time = float(time)
     token = case_start.set(moment(case, 0))
     try:
         hours = parse(RootModel[Time], time, place).root
@@ -103,7 +109,10 @@ def hours_from(case: Case, time: object, place: str) -> float:
 
 
 def moment(case: Case, hours: float) -> datetime | None:
-    """Hours count real time, so with a `timezone` they carry across a change of daylight saving time."""
+    """The date and time of an hour of the case, or None if the case has no `start`.
+
+    Hours count real time, so with a `timezone` they carry across a change of daylight saving time.
+    """
     if (start := in_zone(case.start, case.timezone)) is None:
         return None
     later = timedelta(seconds=round(hours * 3600))

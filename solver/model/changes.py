@@ -13,15 +13,25 @@ def _facts(berthing: Berthing) -> dict[str, float | str]:
     return berthing.model_dump(include={"terminal", "position", "start", "end"}) | {"cranes": berthing.gang_size}
 
 
+def _facts_by_call(plan: Plan) -> dict[str, dict[str, float | str]]:
+    facts = {berthing.call: _facts(berthing) for berthing in plan.berthings}
+    for sent in plan.outsourced:
+        facts[sent.call] = {"terminal": sent.partner}
+    return facts
+
+
 def changes(before: Plan, after: Plan) -> Iterator[Change]:
-    """A call that only one plan has changes its `terminal` from or to nothing."""
-    old, new = (
-        {b.call: _facts(b) for b in plan.berthings} | {s.call: {"terminal": s.partner} for s in plan.outsourced}
-        for plan in (before, after)
-    )
+    """Each difference in a call's terminal, position, start, end or gang size.
+
+    A call that only one plan has changes its `terminal` from or to nothing.
+    """
+    old = _facts_by_call(before)
+    new = _facts_by_call(after)
     for call in new | old:
-        was, now = old.get(call, {}), new.get(call, {})
-        for what in was if was.keys() == now.keys() else ["terminal"]:
+        was = old.get(call, {})
+        now = new.get(call, {})
+        comparable = list(was) if was.keys() == now.keys() else ["terminal"]
+        for what in comparable:
             if was.get(what) != now.get(what):
                 yield Change(call=call, what=what, before=was.get(what), after=now.get(what))
 

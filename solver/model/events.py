@@ -17,6 +17,7 @@ class Delay(Record):
     hours: Signed
 
     def applied(self, call: Call) -> Call:
+        """The call with its new arrival."""
         return call.delayed(self.hours)
 
 
@@ -29,15 +30,18 @@ class Workload(Record):
     moves: Amount
 
     def applied(self, call: Call) -> Call:
+        """The call with its new moves."""
         return call.but(moves=self.moves)
 
 
+# A call that the first plan did not know of.
 class AddCall(Record):
     kind: Literal["add_call"]
     known: Time
     call: Call
 
 
+# A call that will not come after all.
 class Cancel(Record):
     kind: Literal["cancel"]
     known: Time
@@ -54,6 +58,7 @@ class _Interruption(Record):
 
     @property
     def begins(self) -> float:
+        """Its `start`, or else the time at which it becomes known."""
         return self.known if self.start is None else self.start
 
     @model_validator(mode="after")
@@ -66,23 +71,27 @@ class _Interruption(Record):
         return self
 
 
+# A crane stops for a while, or slows to the share `pace` of its speed and its rate.
 class Breakdown(_Interruption):
     kind: Literal["breakdown"]
     crane: Name
     pace: Annotated[Amount, Field(lt=1)] = 0
 
     def applied(self, terminal: Terminal, noticed: float) -> Terminal:
+        """The terminal with an outage for what is left of the breakdown once it is noticed."""
         start = max(self.begins, noticed)
         outages = (Outage(start=start, end=self.end, pace=self.pace),) if start < self.end else ()
         cranes = (c.but(outages=c.outages + outages) if c.id == self.crane else c for c in terminal.cranes)
         return terminal.but(cranes=tuple(cranes))
 
 
+# A stretch of quay, or all of it, closes for a while.
 class Closing(_Interruption):
     kind: Literal["closure"]
     stretch: Stretch | None = None
 
     def applied(self, terminal: Terminal, noticed: float) -> Terminal:
+        """The terminal with a closure for what is left of the closing once it is noticed."""
         start = max(self.begins, noticed)
         closures = (Closure(start=start, end=self.end, stretch=self.stretch),) if start < self.end else ()
         return terminal.but(closures=terminal.closures + closures)

@@ -16,6 +16,11 @@ from berthwise.solver.model import limits
 #: The `start` of the case that is being read, which turns its timestamps into hours.
 case_start: ContextVar[datetime | None] = ContextVar("case_start", default=None)
 
+#: The most names, faults and characters of a value that one message shows.
+_NAMES_SHOWN = 25
+_FAULTS_SHOWN = 10
+_CHARACTERS_SHOWN = 60
+
 
 def suggestion(word: object, known: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else the list."""
@@ -25,10 +30,11 @@ def suggestion(word: object, known: Iterable[str]) -> str:
         return f"Did you mean {by_lower[nearest[0]]!r}?"
     if not names:
         return "There are none to choose from."
-    return f"Use one of: {', '.join(names[:25])}{', ...' if len(names) > 25 else ''}."
+    return f"Use one of: {', '.join(names[:_NAMES_SHOWN])}{', ...' if len(names) > _NAMES_SHOWN else ''}."
 
 
 def to_timestamp(value: Any) -> Any:
+    """A datetime from a date or from ISO 8601 text. A datetime or None passes unchanged."""
     if isinstance(value, datetime) or value is None:
         return value
     if isinstance(value, date):
@@ -47,7 +53,7 @@ def _zone(name: str) -> str:
 
 
 def in_zone(time: datetime | None, zone: Any) -> datetime | None:
-    """A time with no offset is taken to be the zone's, if that leaves no doubt."""
+    """The time in a named zone. One with no offset is taken to be the zone's, if that leaves no doubt."""
     if time is None or not isinstance(zone, str):
         return time
     place = ZoneInfo(_zone(zone))
@@ -59,12 +65,14 @@ def in_zone(time: datetime | None, zone: Any) -> datetime | None:
 
 
 def hours_between(start: datetime, time: datetime) -> float:
+    """The real hours from `start` to `time`. A time with no offset is read in the zone of `start`."""
     if time.tzinfo is None:
         time = in_zone(time, getattr(start.tzinfo, "key", None)) or time
         time = time if time.tzinfo else time.replace(tzinfo=start.tzinfo)
     elif start.tzinfo is None:
         raise ValueError(f"{time} has a UTC offset and the case's `start` has none. Give the case a `timezone`.")
-    return ((time.astimezone(UTC) - start.astimezone(UTC)) if start.tzinfo else time - start).total_seconds() / 3600
+    elapsed = time.astimezone(UTC) - start.astimezone(UTC) if start.tzinfo else time - start
+    return elapsed.total_seconds() / 3600
 
 
 def _to_hours(value: Any) -> Any:
@@ -157,11 +165,17 @@ def parse(kind: type[RecordT], data: Any, source: str) -> RecordT:
             for fault in faults
             for line in _explain(fault).splitlines()
         ]
-        more = [f"... and {len(lines) - 10} more."] if len(lines) > 10 else []
-        raise InputError("\n".join(lines[:10] + more)) from None
+        shown = lines[:_FAULTS_SHOWN]
+        if len(lines) > _FAULTS_SHOWN:
+            shown.append(f"... and {len(lines) - _FAULTS_SHOWN} more.")
+        raise InputError("\n".join(shown)) from None
 
 
 def _place(data: Any, path: Sequence[int | str]) -> str:
+    """A fault's path as a user would look for it, such as `calls[2] (Aurora).eta`.
+
+    Pydantic adds an event's `kind` to the path. That is no key of the document, so it is left out.
+    """
     place = ""
     for step in path:
         if isinstance(step, int):
@@ -175,7 +189,9 @@ def _place(data: Any, path: Sequence[int | str]) -> str:
 
 
 def _explain(fault: Mapping[str, Any]) -> str:
-    context, value = fault.get("ctx", {}), repr(fault["input"])[:60]
+    """One of pydantic's faults in plain words."""
+    context = fault.get("ctx", {})
+    value = repr(fault["input"])[:_CHARACTERS_SHOWN]
     match fault["type"]:
         case "value_error":
             return str(context["error"])

@@ -11,6 +11,7 @@ from berthwise.solver.model.fields import Amount, Count, Name, Positive, Record,
 Gangs = Literal["variable", "fixed_size", "fixed_cranes"]
 
 
+# The units of planning: a period of `hours`, a cell of `metres`, and a bay step of `bay_hours`.
 class Grid(Record):
     hours: Annotated[Positive, Field(ge=0.001)] = 1
     metres: Annotated[Positive, Field(ge=0.001)] = 10
@@ -23,6 +24,7 @@ class Grid(Record):
 
     @property
     def step(self) -> float:
+        """The hours in a bay step, adjusted so that a period holds a whole number of them."""
         return self.hours / self.steps
 
 
@@ -43,9 +45,11 @@ class Costs(Record):
     shift_cranes: Amount | None = None
 
     def named(self) -> dict[str, float]:
+        """The rates that are given, by term."""
         return {term: rate for term, rate in vars(self).items() if rate is not None}
 
 
+# A span of time, of any length.
 class Period(Record):
     start: Time
     end: Time
@@ -57,19 +61,23 @@ class Period(Record):
         return self
 
 
+# A time in which no vessel may lie at a stretch, or at the whole quay.
 class Closure(Period):
     stretch: Stretch | None = None
 
 
+# A time in which a crane is stopped or slow.
 class Outage(Period):
     pace: Annotated[Amount, Field(lt=1)] = 0  # the share of its speed and its rate that is left
 
 
+# The depth of water at a stretch, or at the whole quay.
 class Depth(Record):
     depth: Positive
     stretch: Stretch | None = None
 
 
+# A crane must park for `hours`, starting between `earliest` and `latest`.
 class Maintenance(Record):
     earliest: Time
     latest: Time
@@ -82,12 +90,14 @@ class Maintenance(Record):
         return self
 
 
+# What a crane costs in a plan that has crane paths.
 class CraneCosts(Record):
     move: Amount = 0  # for each step in which it travels
     work: Amount = 0  # for each hour
     assign: Amount = 0  # for each vessel that it works on
 
 
+# A quay crane. Its `rate` is in moves an hour, and its `speed` in metres an hour.
 class Crane(Record):
     id: Name
     rate: Positive = 30
@@ -100,6 +110,7 @@ class Crane(Record):
     costs: CraneCosts = CraneCosts()
 
 
+# One continuous quay, with its cranes in their order on the rail from left to right.
 class Terminal(Record):
     id: Name
     quay: Positive
@@ -128,6 +139,7 @@ class Partner(Record):
     max_guests: Count | None = None
 
 
+# What a plan must keep of a call's berthing. An empty pin is false.
 class Pin(Record):
     terminal: Name | None = None
     position: Amount | None = None
@@ -137,11 +149,13 @@ class Pin(Record):
         return (self.terminal, self.position, self.start) != (None, None, None)
 
 
+# A place along a vessel at which a crane stands to work.
 class Bay(Record):
     offset: Amount  # from the vessel's left end
     moves: Amount
 
 
+# One visit of a vessel. Its work is given either as `moves` or as `hours_by_cranes`.
 class Call(Record):
     id: Name
     length: Positive
@@ -172,6 +186,7 @@ class Call(Record):
     @model_validator(mode="wrap")
     @classmethod
     def _moves_of_bays(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        """A call that lists only its bays has the sum of their moves."""
         if isinstance(data, dict) and data.get("bays") and not data.keys() & {"moves", "hours_by_cranes"}:
             call = handler(data | {"moves": 0})
             return call.but(moves=math.fsum(bay.moves for bay in call.bays))
@@ -198,9 +213,11 @@ class Call(Record):
 
     @property
     def first_start(self) -> float:
+        """The first hour at which it may berth."""
         return self.eta if self.earliest is None else self.earliest
 
     def delayed(self, hours: float) -> Self:
+        """The call with its `eta` and `earliest` moved. What it is due by stays as it was."""
         earliest = None if self.earliest is None else max(0.0, self.earliest + hours)
         return self.but(eta=self.eta + hours, earliest=earliest) if hours else self
 
@@ -210,6 +227,7 @@ class Call(Record):
         return (self.moves or 0.0) if self.teu is None else self.teu
 
 
+# Transshipment: `cost` is paid unless the source ends at least `hours` before the target starts.
 class Connection(Record):
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
@@ -217,6 +235,7 @@ class Connection(Record):
     cost: Amount
 
 
+# How terminals trade calls.
 class Negotiation(Record):
     mechanism: Name | None = None
     rounds: Annotated[Count, Field(ge=1, le=1000)] | None = None

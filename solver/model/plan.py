@@ -19,6 +19,7 @@ def _absent(value: object) -> bool:
     return value is None
 
 
+# One call's stay. `position` is the vessel's left end, and `cranes` holds a gang for each period.
 class Berthing(Record):
     call: Name
     terminal: Name
@@ -32,6 +33,7 @@ class Berthing(Record):
 
     @property
     def gang_size(self) -> float:
+        """The most cranes that work on it in any period."""
         return float(max(map(len, self.cranes), default=0))
 
 
@@ -53,11 +55,13 @@ class CranePath(Record):
     work: tuple[tuple[Name, Count] | None, ...]  # in each step: a call, and the number of its bay from 0
 
 
+# A call that is sent to a partner outside the port.
 class Outsourced(Record):
     call: Name
     partner: Name
 
 
+# How a terminal came out of a run.
 class TerminalAccount(Record):
     alone: Number | None
     cost: Number
@@ -65,17 +69,20 @@ class TerminalAccount(Record):
     changes: Number = 0  # from its first plan to what it did, by Wang's measure
 
 
+# How a vessel came out of a run.
 class VesselAccount(Record):
     reimbursed: Number
     paid: Number
 
 
+# A call that a deal moves from one terminal to another.
 class Transfer(Record):
     call: Name
     source: Name
     target: Name
 
 
+# Money that a deal moves from one party to another.
 class Payment(Record):
     payer: str
     payee: str
@@ -125,6 +132,7 @@ class Objective(Record):
     status: Status
 
 
+# One fact about a call that differs between two plans.
 class Change(Record):
     call: Name
     what: str
@@ -140,11 +148,13 @@ class Robustness(Record):
     recovery: Number  # what the repair adds to the plan's cost, the price of its changes included
 
 
+# One plan on the front of service level against total cost.
 class Point(Record):
     service_level: Number
     total: Number
 
 
+# A scenario, with the plan that is carried out if it comes true.
 class ScenarioPlan(Scenario):
     berthings: tuple[Berthing, ...]
     maintenance: tuple[Service, ...] = ()
@@ -161,6 +171,7 @@ class Recovery(Record):
     scenarios: tuple[ScenarioPlan, ...]
 
 
+# A cost over several scenarios.
 class Spread(Record):
     mean: Number
     highest: Number
@@ -177,6 +188,7 @@ class Comparison(Record):
     deterministic: Spread | None
 
 
+# What the robust behaviour found out about its plan's worst case.
 class Robust(Record):
     worst_scenario: dict[str, Number]  # hours of delay
     attained: bool  # whether that scenario costs exactly `worst_case`, which otherwise is an upper bound

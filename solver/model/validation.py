@@ -9,12 +9,14 @@ from berthwise.solver.model.events import AddCall, Breakdown, Cancel, Closing, D
 from berthwise.solver.model.fields import suggestion
 from berthwise.solver.model.keys import CaseKeys
 from berthwise.solver.model.parts import Call, Terminal
-
-EPS = 1e-9
+from berthwise.solver.tolerances import DUST, SLACK
 
 
 def faults(case: CaseKeys) -> list[str]:
-    """Each fault as `place: what is wrong. Remedy.` Later checks rely on the earlier ones."""
+    """Each fault as `place: what is wrong. Remedy.`
+
+    The checks come in stages. The first stage that finds a fault is the last, as later ones rely on it.
+    """
     calls = [(f"calls[{i}] ({call.id})", call) for i, call in enumerate(case.calls)]
     calls += [(f"events[{i}].call ({e.call.id})", e.call) for i, e in enumerate(case.events) if isinstance(e, AddCall)]
     return (
@@ -55,6 +57,7 @@ def _unknown(place: str, kind: str, name: str | None, known: Iterable[str]) -> I
 
 
 def _references(case: CaseKeys, calls: list[tuple[str, Call]]) -> Iterator[str]:
+    """Every name must be that of something in the case, and leave no doubt which."""
     terminals = [terminal.id for terminal in case.terminals]
     hosts = terminals + [partner.id for partner in case.partners]
     names = dict.fromkeys(call.id for _, call in calls)
@@ -70,6 +73,10 @@ def _references(case: CaseKeys, calls: list[tuple[str, Call]]) -> Iterator[str]:
         yield from _unknown(f"connections[{i}].to", "call", link.target, names)
         if link.source == link.target:
             yield f"connections[{i}]: joins {link.source!r} to itself. Name two different calls."
+    yield from _event_references(case, terminals, names)
+
+
+def _event_references(case: CaseKeys, terminals: list[str], names: Iterable[str]) -> Iterator[str]:
     for i, event in enumerate(case.events):
         if isinstance(event, Delay | Workload | Cancel):
             yield from _unknown(f"events[{i}].call", "call", event.call, names)
@@ -120,20 +127,21 @@ def _events(case: CaseKeys) -> Iterator[str]:
             elif isinstance(event, Workload):
                 if call.moves is None:
                     yield f"{place}: {call.id!r} has `hours_by_cranes`. Give it `moves` to change its workload."
-            elif event.known > call.first_start + EPS:
+            elif event.known > call.first_start + DUST:
                 yield (
                     f"{place}: known at hour {event.known:g}, but {call.id!r} may berth from hour "
                     f"{call.first_start:g}. Make `known` no later than that."
                 )
             elif isinstance(event, Cancel):
                 del calls[call.id]
-            elif call.eta + event.hours < event.known - EPS:
+            elif call.eta + event.hours < event.known - DUST:
                 yield f"{place}: {call.id!r} would arrive before the news does. Make `known` earlier."
             else:
                 calls[call.id] = event.applied(call)
 
 
 def _planning(case: CaseKeys, calls: dict[str, Call]) -> Iterator[str]:
+    """The behaviours' settings and the scenarios must fit the calls and the grid."""
     for name, cap in (("buffered", case.buffered.cap), ("recoverable", case.recoverable.cap)):
         if name in case.model_fields_set and cap / case.grid.hours > limits.BUFFER_PERIODS:
             yield f"{name}.cap: is over {limits.BUFFER_PERIODS} periods, the limit. Lower it, or raise `grid.hours`."
@@ -148,55 +156,68 @@ def _planning(case: CaseKeys, calls: dict[str, Call]) -> Iterator[str]:
                 yield f"scenarios[{i}].delays: {call.id!r} would arrive outside the case's time. Shorten the delay."
             if call.id in scenario.moves and call.moves is None:
                 yield f"scenarios[{i}].moves: {call.id!r} has `hours_by_cranes`. Give it `moves` instead."
-    if (given := case.uncertainty) and isinstance(given.budget, tuple) and len(given.budget) != given.groups:
+    given = case.uncertainty
+    if given and isinstance(given.budget, tuple) and len(given.budget) != given.groups:
         yield f"uncertainty.budget: has {len(given.budget)} entries for {given.groups} groups. Give one for each."
-    delays = [call.max_delay or 0 for call in calls.values()] + [case.uncertainty.max_delay if case.uncertainty else 0]
+    delays = [call.max_delay or 0 for call in calls.values()] + [given.max_delay if given else 0]
     if max(delays) / case.grid.hours > limits.BUFFER_PERIODS:
         yield f"max_delay: is over {limits.BUFFER_PERIODS} periods, the limit. Lower it, or raise `grid.hours`."
 
 
 def _sizes(case: CaseKeys, calls: list[tuple[str, Call]]) -> Iterator[str]:
-    times = [(place, max(call.eta, call.first_start, call.pin.start or 0)) for place, call in calls]
-    times += [(f"connections[{i}].hours", link.hours) for i, link in enumerate(case.connections)]
-    delays: dict[str, float] = {call.id: call.eta for _, call in calls}
-    loads = list(calls)
-    for i, event in enumerate(case.events):
-        times.append((f"events[{i}]", event.end if isinstance(event, Breakdown | Closing) else event.known))
-        if isinstance(event, Delay):
-            delays[event.call] += event.hours
-            times.append((f"events[{i}]", delays[event.call]))
-        elif isinstance(event, Workload):
-            loads += [(f"events[{i}]", event.applied(call)) for _, call in calls if call.id == event.call]
-    for i, scenario in enumerate(case.scenarios):
-        loads += [
-            (f"scenarios[{i}]", call.but(moves=scenario.moves[call.id]))
-            for _, call in calls
-            if call.id in scenario.moves
-        ]
+    """On the grid, no quay, time or stay may be beyond `limits`."""
     for i, terminal in enumerate(case.terminals):
         place = f"terminals[{i}] ({terminal.id})"
         if terminal.quay / case.grid.metres > limits.POSITIONS:
             yield f"{place}.quay: has more than {limits.POSITIONS:,} positions, the limit. Raise `grid.metres`."
         if terminal.clearance / case.grid.hours > limits.STAY_PERIODS:
             yield f"{place}.clearance: is over {limits.STAY_PERIODS:,} periods, the limit. Raise `grid.hours`."
-        times += [(f"{place}.closures", closure.end) for closure in terminal.closures]
-        for crane in terminal.cranes:
-            times += [(f"{place}.cranes ({crane.id})", job.latest + job.hours) for job in crane.maintenance]
-            times += [(f"{place}.cranes ({crane.id})", outage.end) for outage in crane.outages]
-    for place, hours in times:
+    for place, hours in _times(case, calls):
         if hours / case.grid.hours > limits.PERIODS:
             yield (
                 f"{place}: hour {hours:g} is past the limit of {limits.PERIODS:,} periods. "
                 "Check the time, or raise `grid.hours`."
             )
-    pace = min(min(c.rate for c in t.cranes) / (1 + t.off_position_work * t.quay) for t in case.terminals)
-    for place, call in loads:
-        hours = max(call.hours_by_cranes or [(call.moves or 0) / pace / max(1, call.min_cranes)])
+    slowest = min(min(c.rate for c in t.cranes) / (1 + t.off_position_work * t.quay) for t in case.terminals)
+    for place, call in _workloads(case, calls):
+        hours = max(call.hours_by_cranes or [(call.moves or 0) / slowest / max(1, call.min_cranes)])
         if hours / case.grid.hours > limits.STAY_PERIODS:
             yield (
                 f"{place}: its stay could last {hours:,.0f} hours, past the limit of {limits.STAY_PERIODS:,} "
                 "periods. Check `moves`, the cranes' `rate` and `off_position_work`, or raise `grid.hours`."
             )
+
+
+def _times(case: CaseKeys, calls: list[tuple[str, Call]]) -> list[tuple[str, float]]:
+    """Every time that a plan may have to reach, with its place in the document."""
+    times = [(place, max(call.eta, call.first_start, call.pin.start or 0)) for place, call in calls]
+    times += [(f"connections[{i}].hours", link.hours) for i, link in enumerate(case.connections)]
+    arrivals: dict[str, float] = {call.id: call.eta for _, call in calls}
+    for i, event in enumerate(case.events):
+        times.append((f"events[{i}]", event.end if isinstance(event, Breakdown | Closing) else event.known))
+        if isinstance(event, Delay):
+            arrivals[event.call] += event.hours
+            times.append((f"events[{i}]", arrivals[event.call]))
+    for i, terminal in enumerate(case.terminals):
+        place = f"terminals[{i}] ({terminal.id})"
+        times += [(f"{place}.closures", closure.end) for closure in terminal.closures]
+        for crane in terminal.cranes:
+            times += [(f"{place}.cranes ({crane.id})", job.latest + job.hours) for job in crane.maintenance]
+            times += [(f"{place}.cranes ({crane.id})", outage.end) for outage in crane.outages]
+    return times
+
+
+def _workloads(case: CaseKeys, calls: list[tuple[str, Call]]) -> list[tuple[str, Call]]:
+    """Each call as it is given, and again with each workload that an event or a scenario gives it."""
+    loads = list(calls)
+    for i, event in enumerate(case.events):
+        if isinstance(event, Workload):
+            loads += [(f"events[{i}]", event.applied(call)) for _, call in calls if call.id == event.call]
+    for i, scenario in enumerate(case.scenarios):
+        for _, call in calls:
+            if call.id in scenario.moves:
+                loads.append((f"scenarios[{i}]", call.but(moves=scenario.moves[call.id])))
+    return loads
 
 
 def too_large(case: CaseKeys, *calls: Call) -> str | None:
@@ -205,7 +226,7 @@ def too_large(case: CaseKeys, *calls: Call) -> str | None:
 
 
 def _off_grid(value: float | None, step: float) -> bool:
-    return value is not None and abs(value / step - round(value / step)) > 1e-6
+    return value is not None and abs(value / step - round(value / step)) > SLACK
 
 
 def _berth(case: CaseKeys, place: str, call: Call) -> Iterator[str]:
@@ -222,7 +243,7 @@ def _berth(case: CaseKeys, place: str, call: Call) -> Iterator[str]:
         hosts = [t for t in hosts if t.id == (call.pin.terminal or home.id)]
     if not hosts:
         yield f"{place}.pin: {call.pin.terminal!r} cannot take it. Give it a `transfer` rate, or change the pin."
-    elif all(call.length + (call.pin.position or 0) > t.quay + EPS for t in hosts):
+    elif all(call.length + (call.pin.position or 0) > t.quay + DUST for t in hosts):
         at = f" pinned at {call.pin.position:g} m" if call.pin.position else ""
         yield (
             f"{place}.length: {call.length:g} m{at} is longer than every quay that it may use "
@@ -238,15 +259,21 @@ def _berth(case: CaseKeys, place: str, call: Call) -> Iterator[str]:
 
 
 def _has_berth(case: CaseKeys, terminal: Terminal, call: Call, draft: float) -> bool:
+    """Whether some position has enough water, and enough neighbouring cranes that reach all of the vessel."""
     step = case.grid.metres
     reaches = [terminal.span(crane.reach) for crane in terminal.cranes]
     shallows = [terminal.span(depth.stretch) for depth in terminal.depths if depth.depth < draft]
-    edges = {0.0, *(left for left, _ in reaches), *(right for _, right in shallows)}
-    for edge in edges if call.pin.position is None else [call.pin.position]:
-        left = math.ceil(edge / step - EPS) * step
+    if call.pin.position is None:
+        # Any berth can slide left until it meets one of these edges, so no other position need be tried.
+        edges = {0.0, *(left for left, _ in reaches), *(right for _, right in shallows)}
+    else:
+        edges = {call.pin.position}
+    for edge in edges:
+        left = math.ceil(edge / step - DUST) * step
         right = left + call.length
-        covering = "".join("x" if a <= left + EPS and right <= b + EPS else " " for a, b in reaches)
-        aground = any(a < right - EPS and left < b - EPS for a, b in shallows)
-        if right <= terminal.quay + EPS and not aground and "x" * max(1, call.min_cranes) in covering:
+        # A letter for each crane, so that a gang of neighbours is a run of x.
+        covering = "".join("x" if a <= left + DUST and right <= b + DUST else " " for a, b in reaches)
+        aground = any(a < right - DUST and left < b - DUST for a, b in shallows)
+        if right <= terminal.quay + DUST and not aground and "x" * max(1, call.min_cranes) in covering:
             return True
     return False
