@@ -1,1 +1,5 @@
-"""The bay-level model: where each crane stands at every step, and which bay it works."""
+"""The bay-level model: where each crane stands at every step, and which bay it works.
+
+`planner` is the way in. A `Schedule` holds genes, which `moves` anneals and `tasks` turns into crane tasks and paths.
+`exact` solves small cases with CP-SAT. Either gives a `Script`, and the `Logbook` records what is then done.
+"""

@@ -1,8 +1,23 @@
 """From genes to a schedule of crane tasks, and from that to paths.
 
-Positions on the rail are shifted: crane k's is its true one less k safety distances. Cranes are then far enough
-apart exactly if their positions are in order. Two tasks out of that order must be apart by the time it takes to give
-way, and whenever all pairs are, paths exist (Bierwirth and Meisel, 2009). Times are bay steps.
+Terms:
+
+- Times are bay *steps*. A vessel's *position* is a cell of the grid, and `v` is its row in the tables.
+- A *task* is one crane, `k`, standing at one place during the steps [start, end).
+- A bay's work is done in one *piece*, or in two by cranes that may differ. Each piece becomes a task.
+- The *genes* say where each vessel lies, and which crane takes each piece with what priority.
+- The *order* is the sequence in which the vessels are scheduled.
+
+A task's `place` on the rail is shifted: crane k's is its true one, in metres, less k safety distances. Cranes are then
+far enough apart exactly if their places are in order. Two tasks out of that order must be apart by the time it takes
+to give way, and whenever all pairs are, paths exist. See Bierwirth and Meisel, "A fast heuristic for quay crane
+scheduling with interference constraints", Journal of Scheduling, 2009.
+
+Invariants:
+
+- Any genes give a schedule in which no cranes collide. A limit that it breaks adds `penalty`, or more, to its cost.
+- `tasks` holds the fixed tasks, and then each vessel's in the order. A vessel's tasks fit around those before them,
+  so a change calls for decoding again only from that vessel on.
 """
 
 import math
@@ -14,51 +29,80 @@ from berthwise.solver.compiled.jit import allocating, inline, kernel
 from berthwise.solver.grid.time_costs import TimeCosts
 from berthwise.solver.search.state import time_cost
 from berthwise.solver.search.tables import Array, record
+from berthwise.solver.tolerances import BAY_WORK_TOLERANCE, SLACK
 
+#: `low` and `high` limit its shifted place. `speed`, `rate` and the costs to `move` and to `work` are for one step.
+#: `assign` is the cost of each vessel that it serves.
 CRANE = record("", "low high speed rate move work assign")
+#: `least` and `most` limit the number of its cranes, and `hold` is the clearance. It has `begun` if it is alongside.
+#: Its time costs are by period, not by step.
 VESSEL = record(
     "length earliest last_start hold least most bays begun start end tasks blocks stop_block",
     " ".join(TimeCosts._fields) + " last_end",
 )
+#: A fixed task has -1 for its vessel and bay.
 TASK = record("crane start end vessel bay", "place")
+#: A `Link`, with its times in steps.
 LINK = record("source target", "lag cost time")
 #: A vessel's genes: its position and first start, then for each bay two cranes, their priorities and the first's share.
 POSITION, NOT_BEFORE, BAYS = range(3)
-WHO, KEY, SHARE, PER_BAY = 0, 2, 4, 5
+#: Offsets within a bay's genes. WHO and KEY have an entry for each piece, and the piece with the lower key goes first.
+WHO = 0
+KEY = 2
+SHARE = 4
+PER_BAY = 5
 #: Whether a crane has already worked on a vessel, and if so whether it still counts against `max_cranes`.
 UNUSED, USED, REPLACED = range(3)
+#: Columns of `bays`: metres from the vessel's left end, and the moves that are left.
+OFFSET, MOVES = range(2)
+#: Columns of `places`: the cost of lying there, which is infinite where it may not, and the factor on its work.
+COST, FACTOR = range(2)
+#: Rows of `scratch`, for the vessel being served: the tasks that may be in its way, its pieces by priority,
+#: and its row of `used`.
+NEAR, PIECES, USE = range(3)
+
+#: Breaking a limit by this many steps doubles its penalty. The slope leads the search back within the limit.
+_DOUBLING_STEPS = 1000
+#: Penalties for going before a vessel that already lies in the same stretch.
+_OVERTAKING_PENALTIES = 100
 
 
 class BayTables(NamedTuple):
+    """One terminal's cranes and vessels, the tasks that were last decoded, and scratch space."""
+
     cranes: Array
     slowest: Array  # by two cranes: the least speed from one to the other
     vessels: Array  # `start`, `end` and `tasks` (the count so far) are results
     bays: Array  # by vessel and bay, from left to right: offset, moves
     places: Array  # by vessel and position: cost, factor on its work
-    used: Array
-    blocks: Array
+    used: Array  # by vessel and crane: UNUSED, USED or REPLACED, according to the logbook
+    blocks: Array  # where and when vessels may not lie
     links: Array
     tasks: Array  # the first `fixed` hold the cranes where they stand now, and while they are out of use
     scratch: Array
     fixed: int
-    safety: float
-    metres: float
+    safety: float  # the least distance between two cranes
+    metres: float  # in a cell of the grid
     steps: int  # in a period
     penalty: float
 
 
 @inline
 def _earliest(tables: BayTables, near: int, k: int, place: float, start: int, steps: int) -> int:
-    tasks, moved = tables.tasks, True
+    """The first step from `start` at which crane k can stand at `place` for `steps`, clear of the `near` tasks."""
+    tasks = tables.tasks
+    moved = True
     while moved:
         moved = False
         for n in range(near):
-            task = tasks[tables.scratch[0, n]]
+            task = tasks[tables.scratch[NEAR, n]]
+            # How far one crane must travel between the two tasks, to get there or to give way.
             way = abs(place - task.place) if k == task.crane else (place - task.place) * (1 if k < task.crane else -1)
-            if way > 1e-6 or k == task.crane:
-                gap = math.ceil((way - 1e-6) / tables.slowest[k, task.crane])
+            if way > SLACK or k == task.crane:
+                gap = math.ceil((way - SLACK) / tables.slowest[k, task.crane])
                 if start < task.end + gap and task.start < start + steps + gap:
-                    start, moved = task.end + gap, True
+                    start = task.end + gap
+                    moved = True
     return start
 
 
@@ -67,70 +111,103 @@ def _reaching(tables: BayTables, k: int, x: float) -> int:
     """The crane nearest to k that can stand at x, or -1."""
     for away in range(2 * len(tables.cranes)):
         other = k + (away + 1) // 2 * (1 if away % 2 else -1)
-        if (
-            0 <= other < len(tables.cranes)
-            and tables.cranes[other].low - 1e-6 <= x - other * tables.safety <= tables.cranes[other].high + 1e-6
-        ):
-            return other
+        if 0 <= other < len(tables.cranes):
+            crane = tables.cranes[other]
+            if crane.low - SLACK <= x - other * tables.safety <= crane.high + SLACK:
+                return other
     return -1
+
+
+@inline
+def _key(genes: Array, v: int, piece: int) -> float:
+    """The priority of one of a vessel's pieces."""
+    return genes[v, BAYS + piece // 2 * PER_BAY + KEY + piece % 2]
 
 
 @kernel
 def _serve(tables: BayTables, genes: Array, v: int, start: int, count: int) -> float:
     """Add a vessel's tasks after the first `count`, each as early as it fits. Returns the cost of its cranes."""
-    vessel, position, tasks, scratch = tables.vessels[v], int(genes[v, POSITION]), tables.tasks, tables.scratch
-    near, cost, end, reach = 0, 0.0, start + 1, tables.cranes[-1].high - tables.cranes[0].low
+    vessel = tables.vessels[v]
+    position = int(genes[v, POSITION])
+    tasks = tables.tasks
+    scratch = tables.scratch
+    near = 0
+    cost = 0.0
+    end = start + 1
+    reach = tables.cranes[-1].high - tables.cranes[0].low
+
+    # A task that ends long enough before the start for any crane to cross the rail is in nobody's way.
     for n in range(count):
         if tasks[n].end + reach / tables.slowest[0, -1] + 1 >= start:
-            scratch[0, near], near = n, near + 1
+            scratch[NEAR, near] = n
+            near += 1
+
+    # Sort the pieces by key, by insertion. Bay b has pieces 2b and 2b + 1.
     pieces = 0
     for piece in range(2 * vessel.bays):
-        at, place = BAYS + piece // 2 * PER_BAY, pieces
-        if tables.bays[v, piece // 2, 1] > 0 and (piece % 2 == 0 or genes[v, at + SHARE] < 1):
-            while (
-                place
-                and genes[v, BAYS + scratch[1, place - 1] // 2 * PER_BAY + KEY + scratch[1, place - 1] % 2]
-                > genes[v, at + KEY + piece % 2]
-            ):
-                scratch[1, place], place = scratch[1, place - 1], place - 1
-            scratch[1, place], pieces = piece, pieces + 1
+        at = BAYS + piece // 2 * PER_BAY
+        if tables.bays[v, piece // 2, MOVES] > 0 and (piece % 2 == 0 or genes[v, at + SHARE] < 1):
+            slot = pieces
+            while slot and _key(genes, v, scratch[PIECES, slot - 1]) > _key(genes, v, piece):
+                scratch[PIECES, slot] = scratch[PIECES, slot - 1]
+                slot -= 1
+            scratch[PIECES, slot] = piece
+            pieces += 1
+
+    # Turn each piece into a task. A second piece does what the first one's whole steps leave over.
     for k in range(len(tables.cranes)):
-        scratch[2, k] = tables.used[v, k]
+        scratch[USE, k] = tables.used[v, k]
     for n in range(pieces):
-        bay, second = scratch[1, n] // 2, scratch[1, n] % 2
-        at, x = BAYS + bay * PER_BAY, position * tables.metres + tables.bays[v, bay, 0]
-        moves, k = (
-            tables.bays[v, bay, 1] * tables.places[v, position, 1] - 2e-7,
-            _reaching(tables, int(genes[v, at + WHO]), x),
-        )
+        bay = scratch[PIECES, n] // 2
+        second = scratch[PIECES, n] % 2
+        at = BAYS + bay * PER_BAY
+        x = position * tables.metres + tables.bays[v, bay, OFFSET]
+        moves = tables.bays[v, bay, MOVES] * tables.places[v, position, FACTOR] - BAY_WORK_TOLERANCE
+        k = _reaching(tables, int(genes[v, at + WHO]), x)
         if k < 0:
             cost += tables.penalty
             continue
         steps = math.ceil(moves * min(1.0, genes[v, at + SHARE]) / tables.cranes[k].rate)
         if second:
-            moves, k = moves - steps * tables.cranes[k].rate, _reaching(tables, int(genes[v, at + WHO + 1]), x)
+            moves -= steps * tables.cranes[k].rate
+            k = _reaching(tables, int(genes[v, at + WHO + 1]), x)
             steps = math.ceil(moves / tables.cranes[k].rate)
         if steps > 0:
             task = tasks[count]
-            task.crane, task.place, task.vessel, task.bay = k, x - k * tables.safety, v, bay
+            task.crane = k
+            task.place = x - k * tables.safety
+            task.vessel = v
+            task.bay = bay
             task.start = _earliest(tables, near, k, task.place, start, steps)
-            task.end, scratch[0, near] = task.start + steps, count
-            near, count, end = near + 1, count + 1, max(end, task.end)
+            task.end = task.start + steps
+            scratch[NEAR, near] = count
+            near += 1
+            count += 1
+            end = max(end, task.end)
             cost += steps * (tables.cranes[k].work + vessel.crane_period / tables.steps)
-            if scratch[2, k] == UNUSED:
-                scratch[2, k], cost = USED, cost + tables.cranes[k].assign
-    every, lasting = 0, 0
+            if scratch[USE, k] == UNUSED:
+                scratch[USE, k] = USED
+                cost += tables.cranes[k].assign
+
+    # A crane that was replaced counts towards the least number of cranes, but not against the most.
+    every = 0
+    lasting = 0
     for k in range(len(tables.cranes)):
-        every, lasting = every + (scratch[2, k] != UNUSED), lasting + (scratch[2, k] == USED)
-    vessel.start, vessel.end, vessel.tasks = start, end, count
+        every += scratch[USE, k] != UNUSED
+        lasting += scratch[USE, k] == USED
+    vessel.start = start
+    vessel.end = end
+    vessel.tasks = count
     return cost + tables.penalty * (max(0, vessel.least - every) + max(0, lasting - vessel.most))
 
 
 @kernel
 def _berth(tables: BayTables, genes: Array, order: Array, place: int) -> float:
-    """Berth the vessel at this place in the order, after those before it that share its stretch."""
-    v, steps = order[place], tables.steps
-    vessel, position = tables.vessels[v], int(genes[v, POSITION])
+    """Berth the vessel at this place in the order, after those before it that share its stretch. Returns its cost."""
+    v = order[place]
+    steps = tables.steps
+    vessel = tables.vessels[v]
+    position = int(genes[v, POSITION])
     start = max(vessel.earliest, int(genes[v, NOT_BEFORE]))
     for n in range(place):
         other = order[n]
@@ -139,24 +216,27 @@ def _berth(tables: BayTables, genes: Array, order: Array, place: int) -> float:
             start = max(start, before.end + before.hold)
     count = tables.vessels[order[place - 1]].tasks if place else tables.fixed
     while True:
+        # A vessel berths at the start of a period. If its stay runs into a block, it tries again after that.
         start = vessel.earliest if vessel.begun else -(-start // steps) * steps
         cost = _serve(tables, genes, v, start, count)
         blocked = 0
         for n in range(vessel.blocks, vessel.stop_block):
             block = tables.blocks[n]
             if block.first <= position <= block.last and block.start < vessel.end and start < block.end:
-                blocked, cost = max(blocked, block.end), cost + tables.penalty * (1 + (vessel.end - block.start) / 1000)
+                blocked = max(blocked, block.end)
+                cost += tables.penalty * (1 + (vessel.end - block.start) / _DOUBLING_STEPS)
         if vessel.begun or not blocked:
             break
         start = blocked
-    for n in range(place + 1, 0 if vessel.begun else len(order)):  # it cannot go before a vessel that lies there
-        after = tables.vessels[order[n]]
-        if after.begun and -after.length < genes[order[n], POSITION] - position < vessel.length:
-            cost += 100 * tables.penalty
+    if not vessel.begun:
+        for n in range(place + 1, len(order)):
+            after = tables.vessels[order[n]]
+            if after.begun and -after.length < genes[order[n], POSITION] - position < vessel.length:
+                cost += _OVERTAKING_PENALTIES * tables.penalty
     over = max(vessel.end - vessel.last_end, start - vessel.last_start)
     if over > 0:
-        cost += tables.penalty * (1 + over / 1000)
-    return cost + tables.places[v, position, 0] + time_cost(vessel, start / steps, vessel.end / steps)
+        cost += tables.penalty * (1 + over / _DOUBLING_STEPS)
+    return cost + tables.places[v, position, COST] + time_cost(vessel, start / steps, vessel.end / steps)
 
 
 @inline
@@ -170,40 +250,56 @@ def _spread(edge: Array, speed: float, sign: int) -> None:
 
 @allocating
 def paths_of(tables: BayTables, count: int) -> Array:
-    """By crane and step from now. A crane moves only when it must, and then to where it can stay longest."""
-    now, cranes = tables.tasks[0].start, len(tables.cranes)
+    """The shifted places, by crane and step from now, that carry out the first `count` tasks.
+
+    A crane moves only when it must, and then to where it can stay longest. Upper limits are handed down from the
+    rightmost crane. Paths are then laid from the leftmost, and each is a lower limit on the next.
+    """
+    now = tables.tasks[0].start
+    cranes = len(tables.cranes)
     span = 1
     for task in tables.tasks[:count]:
         span = max(span, task.end - now + 1)
-    lows, highs = np.empty((cranes, span)), np.empty((cranes, span))
+    lows = np.empty((cranes, span))
+    highs = np.empty((cranes, span))
     for k in range(cranes):
-        lows[k], highs[k] = tables.cranes[k].low, tables.cranes[k].high
+        lows[k] = tables.cranes[k].low
+        highs[k] = tables.cranes[k].high
     for task in tables.tasks[:count]:
         for t in range(task.start - now, task.end - now + 1):
             lows[task.crane, t] = highs[task.crane, t] = task.place
     for k in range(cranes - 1, -1, -1):
-        for t in range(span if k + 1 < cranes else 0):
-            highs[k, t] = min(highs[k, t], highs[k + 1, t])
+        if k + 1 < cranes:
+            for t in range(span):
+                highs[k, t] = min(highs[k, t], highs[k + 1, t])
         _spread(highs[k], tables.cranes[k].speed, -1)
     for k in range(cranes):
-        path, high, speed = lows[k], highs[k], tables.cranes[k].speed  # the lower limit turns into the path
-        for t in range(span if k else 0):
-            path[t] = max(path[t], lows[k - 1, t])
+        path = lows[k]  # the lower limit turns into the path
+        high = highs[k]
+        speed = tables.cranes[k].speed
+        if k > 0:
+            for t in range(span):
+                path[t] = max(path[t], lows[k - 1, t])
         _spread(path, speed, 1)
         for t in range(1, span):
             here = path[t - 1]
             least, most = max(path[t], here - speed), min(high[t], here + speed)
-            for later in range(t + 1, 0 if least - 1e-6 <= here <= most + 1e-6 else span):
-                if max(least, path[later]) > min(most, high[later]) + 1e-6:
-                    break
-                least, most = max(least, path[later]), min(most, high[later])
-            path[t] = here if least - 1e-6 <= here <= most + 1e-6 else min(max(here, least), most)
+            if not least - SLACK <= here <= most + SLACK:
+                for later in range(t + 1, span):
+                    if max(least, path[later]) > min(most, high[later]) + SLACK:
+                        break
+                    least, most = max(least, path[later]), min(most, high[later])
+            path[t] = here if least - SLACK <= here <= most + SLACK else min(max(here, least), most)
     return lows
 
 
 @allocating
 def decode(tables: BayTables, genes: Array, order: Array, first: int, stop: int, traced: bool) -> float:
-    """Schedule these places of the order again, and return their cost. Unless `traced`, a task counts as one move."""
+    """Schedule the places [first, stop) of the order again, and return their cost with that of all missed connections.
+
+    If `traced`, the cranes pay for each step in which their paths move. Otherwise they pay for one step for each task,
+    which saves working out the paths.
+    """
     cost = 0.0
     for place in range(first, stop):
         cost += _berth(tables, genes, order, place)
@@ -214,10 +310,12 @@ def decode(tables: BayTables, genes: Array, order: Array, first: int, stop: int,
             for t in range(1, paths.shape[1]):
                 cost += tables.cranes[k].move * (paths[k, t] != paths[k, t - 1])
     else:
-        for task in tables.tasks[tables.vessels[order[first - 1]].tasks if first else tables.fixed : count]:
+        first_task = tables.vessels[order[first - 1]].tasks if first else tables.fixed
+        for task in tables.tasks[first_task:count]:
             cost += tables.cranes[task.crane].move
     for link in tables.links:
         end = link.time if link.source < 0 else tables.vessels[link.source].end
-        if end + link.lag > (link.time if link.target < 0 else tables.vessels[link.target].start) + 1e-6:
+        start = link.time if link.target < 0 else tables.vessels[link.target].start
+        if end + link.lag > start + SLACK:
             cost += link.cost
     return cost

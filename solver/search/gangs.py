@@ -1,4 +1,11 @@
-"""Find cranes for a job at a given berth. The gangs go to the TRIAL row, and 0 periods means failure."""
+"""Find cranes for a job at a given berth.
+
+`by_period`, `for_whole_stay` and `for_maintenance` write gangs to row TRIAL, from column 0, and return the length of
+the stay. A length of 0 means failure. `trim` and `release_fast_cranes` then give back what the work does not need.
+
+The *surplus* is the work that the gangs would do beyond the need. An option is *rated* if its cranes differ in rate,
+so that a gang's output depends on which they are.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,13 +14,20 @@ from berthwise.solver.compiled.jit import inline, kernel
 from berthwise.solver.search.extra_costs import extra_cost, has_extra_costs
 from berthwise.solver.search.rail import extreme_rate, spare, steady, working
 from berthwise.solver.search.state import lift, put
-from berthwise.solver.search.tables import BY_SIZE, NOW, PARKED, TRIAL, Row, Tables
+from berthwise.solver.search.tables import BY_SIZE, LEFT, NOW, PARKED, TRIAL, Row, Tables
 from berthwise.solver.tolerances import WORK_TOLERANCE
 
+#: A rate that no gang has, so that `extreme_rate` answers with the fastest.
 FASTEST = math.inf
+#: In `trim`, the weight of a unit of saving on extra costs. It is large, so that the bias only breaks ties.
+_SAVING_WEIGHT = 1e3
+#: A saving above this is no loss, but for rounding.
+_NO_LOSS = -1e-12
 
 
 class Berth(NamedTuple):
+    """Where and when a job is on trial, and the cranes that it may draw on there."""
+
     position: int
     start: int
     limit: int  # the last possible end
@@ -23,27 +37,37 @@ class Berth(NamedTuple):
 
 @inline
 def need(option: Row, position: int) -> float:
+    """The work that a job takes at this position, less what a solver may leave undone."""
     return option.work + option.extra_work * abs(position - option.preferred) - WORK_TOLERANCE
 
 
 @inline
 def output(tables: Tables, option: Row, size: int, rate: float) -> float:
+    """The work that a gang does in one period. Its summed `rate` counts only if the option is rated."""
     return tables.yields[option.yields + size] * (rate if option.rated else 1.0)
 
 
 @inline
 def _write(tables: Tables, period: int, size: int, rate: float, low: int, high: int) -> Row:
+    """Set the gang on trial for a period of the stay, and return it."""
     gang = tables.gangs[TRIAL, period]
-    gang.size, gang.rate, gang.low, gang.high = size, rate, low, high
+    gang.size = size
+    gang.rate = rate
+    gang.low = low
+    gang.high = high
     return gang
 
 
 @inline
 def soonest(tables: Tables, option: Row, start: int, limit: int) -> int:
-    """A bound on the periods that a stay from `start` takes at any position, from the number of free cranes."""
+    """A lower bound on the periods that a stay from `start` takes at any position, or 0 if it cannot end by `limit`.
+
+    It looks only at the number of free cranes, so it rules out a start before any position is tried.
+    """
     if option.rated or option.kind == PARKED:
         return option.shortest
-    base, work = tables.quays[option.quay].cells, option.work - WORK_TOLERANCE
+    base = tables.quays[option.quay].cells
+    work = option.work - WORK_TOLERANCE
     for t in range(start, limit):
         size = min(option.max_size, tables.cells[base + t].free)
         if size < option.min_size:
@@ -57,30 +81,43 @@ def soonest(tables: Tables, option: Row, start: int, limit: int) -> int:
 @kernel
 def make_way(tables: Tables, j: int, since: int, until: int) -> None:
     """Move a vessel's crane work out of [since, until), into the rest of its stay, as far as cranes are free there."""
-    job, stay = tables.jobs[j], tables.stays[NOW, j]
+    job = tables.jobs[j]
+    stay = tables.stays[NOW, j]
     o = stay.option
-    option, at = tables.options[o], job.gangs - stay.start
-    base, surplus = tables.quays[option.quay].cells, -need(option, stay.position)
+    option = tables.options[o]
+    at = job.gangs - stay.start
+    base = tables.quays[option.quay].cells
+    surplus = -need(option, stay.position)
     lift(tables, j)
     for t in range(stay.start, stay.end):
         surplus += output(tables, option, tables.gangs[NOW, at + t].size, 0.0)
     while True:
-        give, most, take, least = -1, option.min_size, -1, option.max_size
+        # Give up a crane where the gang is largest inside the span, and take one where it is smallest outside.
+        give = -1
+        most = option.min_size
+        take = -1
+        least = option.max_size
         for t in range(stay.start, stay.end):
-            size, cell = tables.gangs[NOW, at + t].size, tables.cells[base + t]
+            size = tables.gangs[NOW, at + t].size
+            cell = tables.cells[base + t]
             if since <= t < until:
-                give, most = (t, size) if size > most else (give, most)
+                if size > most:
+                    give = t
+                    most = size
             elif size < min(least, cell.free) and not cell.parked:
-                take, least = t, size
+                take = t
+                least = size
         loss = output(tables, option, most, 0.0) - output(tables, option, most - 1, 0.0) if give >= 0 else 0.0
         gain = output(tables, option, least + 1, 0.0) - output(tables, option, least, 0.0) if take >= 0 else 0.0
         if give < 0 or surplus + gain < loss:
             break
         if surplus < loss:
             tables.gangs[NOW, at + take].size += 1
-            surplus, stay.cost = surplus + gain, stay.cost + job.crane_period
+            surplus += gain
+            stay.cost += job.crane_period
         tables.gangs[NOW, at + give].size -= 1
-        surplus, stay.cost = surplus - loss, stay.cost - job.crane_period
+        surplus -= loss
+        stay.cost -= job.crane_period
     stay.option = o
     put(tables, j)
 
@@ -88,10 +125,13 @@ def make_way(tables: Tables, j: int, since: int, until: int) -> None:
 @inline
 def by_period(tables: Tables, option: Row, berth: Berth, least: int, most: int, at_least: int) -> tuple[int, float]:
     """Take as many cranes as each period has to spare. Returns the periods and the surplus of work."""
-    quay, surplus = tables.quays[option.quay], -need(option, berth.position)
+    quay = tables.quays[option.quay]
+    surplus = -need(option, berth.position)
     for t in range(berth.start, berth.limit):
         cell = tables.cells[quay.cells + t]
-        size, low, high = min(most, cell.free), berth.low, berth.high
+        size = min(most, cell.free)
+        low = berth.low
+        high = berth.high
         if size >= least and (quay.railed or cell.parked):
             low, high = spare(tables, quay, t, berth.position, low, high)
             size = min(size, working(tables, cell.rail, low, high))
@@ -99,7 +139,8 @@ def by_period(tables: Tables, option: Row, berth: Berth, least: int, most: int, 
             break
         rate = extreme_rate(tables, cell.rail, low, high, size, FASTEST) if option.rated else 0.0
         gang = _write(tables, t - berth.start, size, rate, berth.low, berth.high)
-        gang.first, gang.stop = low, high
+        gang.first = low
+        gang.stop = high
         surplus += output(tables, option, size, rate)
         if surplus >= 0 and t - berth.start + 1 >= at_least:
             return t - berth.start + 1, surplus
@@ -108,23 +149,32 @@ def by_period(tables: Tables, option: Row, berth: Berth, least: int, most: int, 
 
 @inline
 def fewest_crane_periods(tables: Tables, option: Row, position: int, periods: int) -> int:
-    """What the work takes if it is spread evenly over the stay, which interference makes the cheapest way."""
+    """A lower bound on the crane-periods of a stay: the work spread evenly, which interference makes cheapest."""
+    if option.rated:
+        return periods * option.min_size + 1
     work = need(option, position)
-    for size in range(option.min_size + 1, 0 if option.rated else option.max_size + 1):
-        less, more = output(tables, option, size - 1, 0.0), output(tables, option, size, 0.0)
+    for size in range(option.min_size + 1, option.max_size + 1):
+        less = output(tables, option, size - 1, 0.0)
+        more = output(tables, option, size, 0.0)
         if periods * less < work <= periods * more:
             return periods * (size - 1) + math.ceil((work - periods * less) / (more - less))
-    return periods * option.min_size + (1 if option.rated else 0)
+    return periods * option.min_size
 
 
 @kernel
 def trim(tables: Tables, job: Row, option: Row, start: int, periods: int, surplus: float) -> int:
-    """Give back cranes that the work does not need, where the taste says. Returns the crane-periods left."""
-    bias, base = tables.bias[0], tables.quays[option.quay].cells + start
+    """Give back cranes that the work does not need, where the bias says. Returns the crane-periods left."""
+    bias = tables.bias[0]
+    base = tables.quays[option.quay].cells + start
     while True:
-        pick, pick_key, pick_rate, pick_loss, used = -1, -math.inf, 0.0, 0.0, 0
+        pick = -1
+        pick_key = -math.inf
+        pick_rate = 0.0
+        pick_loss = 0.0
+        used = 0
         for i in range(periods):
-            gang, cell = tables.gangs[TRIAL, i], tables.cells[base + i]
+            gang = tables.gangs[TRIAL, i]
+            cell = tables.cells[base + i]
             used += gang.size
             key = bias.level * gang.size + bias.lean * i - bias.crowd * (cell.free - gang.size)
             if gang.size and has_extra_costs(tables):
@@ -134,14 +184,17 @@ def trim(tables: Tables, job: Row, option: Row, start: int, periods: int, surplu
                     + extra_cost(tables, job, start + i, column)
                     - extra_cost(tables, job, start + i, column - 1)
                 )
-                key = key + 1e3 * saving / tables.tally[0].unit if saving > -1e-12 else -math.inf
+                key = key + _SAVING_WEIGHT * saving / tables.tally[0].unit if saving > _NO_LOSS else -math.inf
             if gang.size > option.min_size and key > pick_key:
                 rate = 0.0
                 if option.rated:
                     rate = extreme_rate(tables, cell.rail, gang.first, gang.stop, gang.size - 1, FASTEST)
                 loss = output(tables, option, gang.size, gang.rate) - output(tables, option, gang.size - 1, rate)
                 if loss <= surplus:
-                    pick, pick_key, pick_rate, pick_loss = i, key, rate, loss
+                    pick = i
+                    pick_key = key
+                    pick_rate = rate
+                    pick_loss = loss
         if pick < 0:
             return used
         tables.gangs[TRIAL, pick].size -= 1
@@ -152,7 +205,8 @@ def trim(tables: Tables, job: Row, option: Row, start: int, periods: int, surplu
 @kernel
 def release_fast_cranes(tables: Tables, option: Row, berth: Berth, periods: int) -> None:
     """Make do with slower cranes where the work allows, which leaves the neighbours more room."""
-    surplus, base = -need(option, berth.position), tables.quays[option.quay].cells + berth.start
+    surplus = -need(option, berth.position)
+    base = tables.quays[option.quay].cells + berth.start
     for i in range(periods):
         surplus += output(tables, option, tables.gangs[TRIAL, i].size, tables.gangs[TRIAL, i].rate)
     for k in range(periods):
@@ -169,6 +223,7 @@ def release_fast_cranes(tables: Tables, option: Row, berth: Berth, periods: int)
 
 @inline
 def enough_free(tables: Tables, quay: Row, start: int, end: int, size: int) -> bool:
+    """Whether `size` cranes are idle throughout [start, end), wherever they stand. It is a quick first test."""
     for t in range(start, end):  # noqa: SIM110 (Numba has no generator expressions)
         if tables.cells[quay.cells + t].free < size:
             return False
@@ -177,23 +232,30 @@ def enough_free(tables: Tables, quay: Row, start: int, end: int, size: int) -> b
 
 @kernel
 def for_whole_stay(tables: Tables, option: Row, berth: Berth, size: int) -> int:
-    """Find cranes that can stay with the vessel from start to end."""
-    quay, work = tables.quays[option.quay], need(option, berth.position)
-    rail, low, high = tables.cells[quay.cells + berth.start].rail, berth.low, berth.high
+    """Find the slowest cranes that can stay with the vessel throughout its shortest stay. Returns the periods."""
+    quay = tables.quays[option.quay]
+    work = need(option, berth.position)
+    rail = tables.cells[quay.cells + berth.start].rail
+    low = berth.low
+    high = berth.high
     for t in range(berth.start, berth.limit):
         if tables.cells[quay.cells + t].free < size:
             return 0
         low, high = spare(tables, quay, t, berth.position, low, high)
         if size and working(tables, rail, low, high) < size:
             return 0
-        periods, slowest = t - berth.start + 1, math.inf
+        periods = t - berth.start + 1
+        slowest = math.inf
         if not option.rated and periods * output(tables, option, size, 0.0) < work:
             continue
-        for k in range(tables.rails[rail, 0, low].rank, tables.rails[rail, 0, high].rank - size + 1):
-            rate = tables.rails[rail, 0, k + size].rates - tables.rails[rail, 0, k].rates if option.rated else 0.0
+        for k in range(tables.rails[rail, LEFT, low].rank, tables.rails[rail, LEFT, high].rank - size + 1):
+            rate = tables.rails[rail, LEFT, k + size].rates - tables.rails[rail, LEFT, k].rates if option.rated else 0.0
             if rate < slowest and periods * output(tables, option, size, rate) >= work:
-                first, stop = (tables.rails[rail, 0, k].crane, tables.rails[rail, 0, max(0, k + size - 1)].crane + 1)
-                if not quay.outages or steady(tables, quay, 0, first, stop, berth.start, t + 1):
+                first, stop = (
+                    tables.rails[rail, LEFT, k].crane,
+                    tables.rails[rail, LEFT, max(0, k + size - 1)].crane + 1,
+                )
+                if not quay.outages or steady(tables, quay, LEFT, first, stop, berth.start, t + 1):
                     slowest = rate
         if slowest < math.inf:
             for i in range(periods):
@@ -204,6 +266,7 @@ def for_whole_stay(tables: Tables, option: Row, berth: Berth, size: int) -> int:
 
 @kernel
 def for_maintenance(tables: Tables, option: Row, berth: Berth, crane: int) -> int:
+    """Take one given crane for the whole of its maintenance, if the neighbours can spare it. Returns the periods."""
     if berth.start + option.shortest > berth.limit:
         return 0
     for i in range(option.shortest):

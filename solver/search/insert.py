@@ -1,4 +1,11 @@
-"""Insert one job at the best berth that the rest of the plan leaves, as judged by the current taste."""
+"""Insert one job at the best berth that the rest of the plan leaves, as judged by the current bias.
+
+The search nests: option, start, position, run of cranes, gang. Each level works out a *floor*, a lower bound on the
+cost of all below it, and goes deeper only if that can beat the best berth so far, which is `tables.choice`.
+
+A berth's *score* is its cost plus what the bias adds. The lowest score wins, but only the cost enters the plan.
+An *obstacle* is another stay or a block, widened to the positions at which the job would run into it.
+"""
 
 import math
 
@@ -8,45 +15,82 @@ from berthwise.solver.search.extra_costs import extra_gang_cost, extra_timing_co
 from berthwise.solver.search.gangs import Berth
 from berthwise.solver.search.rng import uniform
 from berthwise.solver.search.state import link_cost, position_cost, put, time_cost
-from berthwise.solver.search.tables import ANY, CHOSEN, FIXED_CRANES, NOW, OUTSIDE, PARKED, TRIAL, VARIABLE, Row, Tables
+from berthwise.solver.search.tables import (
+    ANY,
+    CHOSEN,
+    FIRST_REACHED,
+    FIXED_CRANES,
+    LAST_REACHED,
+    NOW,
+    OUTSIDE,
+    PARKED,
+    TRIAL,
+    VARIABLE,
+    Row,
+    Tables,
+)
 
+#: A `bias.cap` that is above every gang's size.
+NO_CAP = 1000
+#: The greedy bias gives back cranes where the gang is largest, then where fewest are free, then latest.
+_GREEDY_LEVEL = 1.0
+_GREEDY_CROWD = 1e-2
+_GREEDY_LEAN = 1e-4
+#: More periods than any horizon has.
 _FOREVER = 1 << 40
+#: Positions to try at targets: the preferred one and the baseline's, each rounded down and up.
+_AT_TARGETS = 4
+#: Positions to try at the ends of the quay.
+_AT_QUAY_ENDS = 2
 
 
 @inline
 def no_bias(tables: Tables) -> Row:
-    """Reset the taste to the greedy one."""
+    """Reset the bias to the greedy one, and return it."""
     bias = tables.bias[0]
     bias.option = bias.position = bias.start = bias.buffer = ANY
-    bias.cap, bias.extra, bias.first_fit = 1000, 0, 0
-    bias.noise, bias.crane_price = 0.0, 0.0
-    bias.level, bias.lean, bias.crowd = 1.0, 1e-4, 1e-2
+    bias.cap = NO_CAP
+    bias.extra = 0
+    bias.first_fit = 0
+    bias.noise = 0.0
+    bias.crane_price = 0.0
+    bias.level = _GREEDY_LEVEL
+    bias.lean = _GREEDY_LEAN
+    bias.crowd = _GREEDY_CROWD
     return bias
 
 
 @inline
 def _promising(tables: Tables, cost: float, noise: float) -> bool:
+    """Whether a berth of this cost would be below the ceiling, and score better than the best so far."""
     return cost < tables.choice[0].ceiling and cost + noise < tables.choice[0].score
 
 
 @inline
 def _timing(tables: Tables, job: Row, start: int, end: int) -> float:
+    """All that depends on the start and end alone: time and missed connections."""
     return time_cost(job, start, end) + link_cost(tables, job, start, end)
 
 
 @inline
 def _choose(tables: Tables, o: int, berth: Berth, periods: int, cost: float, score: float) -> None:
+    """Make this berth and the gangs on trial the best so far."""
     choice = tables.choice[0]
-    choice.option, choice.position, choice.start, choice.end = (o, berth.position, berth.start, berth.start + periods)
-    choice.cost, choice.score = cost, score
+    choice.option = o
+    choice.position = berth.position
+    choice.start = berth.start
+    choice.end = berth.start + periods
+    choice.cost = cost
+    choice.score = score
     for i in range(periods):
         tables.gangs[CHOSEN, i] = tables.gangs[TRIAL, i]
 
 
 @spliced
 def _try_variable(tables: Tables, job: Row, o: int, berth: Berth, base: float, noise: float) -> None:
-    """The shortest stay, then longer ones for as long as they save enough on cranes."""
-    option, bias = tables.options[o], tables.bias[0]
+    """Try a gang that may vary: the shortest stay, then longer ones for as long as they save enough on cranes."""
+    option = tables.options[o]
+    bias = tables.bias[0]
     most = max(option.min_size, 1, min(option.max_size, bias.cap))
     periods, surplus = gangs.by_period(tables, option, berth, option.min_size, most, 0)
     if periods and bias.extra:
@@ -77,15 +121,19 @@ def _try_variable(tables: Tables, job: Row, o: int, berth: Berth, base: float, n
 
 @spliced
 def _try_fixed(tables: Tables, job: Row, o: int, berth: Berth, base: float, noise: float) -> None:
-    option, bias = tables.options[o], tables.bias[0]
-    quay, work = tables.quays[option.quay], gangs.need(option, berth.position)
+    """Try each size of a gang that stays the same throughout, from the largest down."""
+    option = tables.options[o]
+    bias = tables.bias[0]
+    quay = tables.quays[option.quay]
+    work = gangs.need(option, berth.position)
     for size in range(max(option.min_size, min(option.max_size, bias.cap)), option.min_size - 1, -1):
         if size == 0 and work > 0:
             return
         periods = option.shortest
         if size and not option.rated:
             periods = max(1, math.ceil(work / gangs.output(tables, option, size, 0.0)))
-        end, resized = berth.start + periods, base + option.size_rate * abs(size - option.planned_size)
+        end = berth.start + periods
+        resized = base + option.size_rate * abs(size - option.planned_size)
         cost = resized + _timing(tables, job, berth.start, end) + job.crane_period * size * periods
         if end > berth.limit or not _promising(tables, cost, noise + bias.crane_price * size):
             continue
@@ -97,9 +145,9 @@ def _try_fixed(tables: Tables, job: Row, o: int, berth: Berth, base: float, nois
             periods, _ = gangs.by_period(tables, option, berth, size, size, 0)
         end = berth.start + periods
         cost = resized + _timing(tables, job, berth.start, end) + job.crane_period * size * periods
-        cost += extra_timing_cost(tables, job, option, berth.start, end) + extra_gang_cost(
-            tables, job, berth.start, end, TRIAL, 0
-        )
+        for_timing = extra_timing_cost(tables, job, option, berth.start, end)
+        for_gangs = extra_gang_cost(tables, job, berth.start, end, TRIAL, 0)
+        cost += for_timing + for_gangs
         if periods and _promising(tables, cost, noise + bias.crane_price * size):
             if option.rated and option.kind != FIXED_CRANES:
                 gangs.release_fast_cranes(tables, option, berth, periods)
@@ -110,15 +158,17 @@ def _try_fixed(tables: Tables, job: Row, o: int, berth: Berth, base: float, nois
 
 @inline
 def reaches(tables: Tables, option: Row, crane: int, position: int) -> bool:
+    """Whether a crane can work on a vessel at this position."""
     row = option.covers + crane
-    return option.covers < 0 or tables.covers[row, 0] <= position <= tables.covers[row, 1]
+    return option.covers < 0 or tables.covers[row, FIRST_REACHED] <= position <= tables.covers[row, LAST_REACHED]
 
 
 @kernel
 def _try_cranes(tables: Tables, job: Row, o: int, position: int, start: int, limit: int, noise: float) -> None:
     """Try each run of neighbouring cranes that reach a vessel at this position."""
     option = tables.options[o]
-    base, cranes = option.fixed + position_cost(option, position), tables.quays[option.quay].cranes
+    base = option.fixed + position_cost(option, position)
+    cranes = tables.quays[option.quay].cranes
     low = 0
     while low < cranes:
         high = cranes if option.covers < 0 else low
@@ -138,6 +188,7 @@ def _try_cranes(tables: Tables, job: Row, o: int, position: int, start: int, lim
 
 @spliced
 def _try_position(tables: Tables, job: Row, o: int, position: int, start: int, end: int, floor: float) -> None:
+    """Try one position, if the obstacles leave it free until `end`, the soonest that the stay could be over."""
     option = tables.options[o]
     cost = floor + position_cost(option, position)
     if position < option.first or position > option.last or not _promising(tables, cost, 0.0):
@@ -150,7 +201,8 @@ def _try_position(tables: Tables, job: Row, o: int, position: int, start: int, e
     if option.extra_work and not option.rated:
         fastest = gangs.output(tables, option, option.max_size, 0.0)
         longer = max(end, start + math.ceil(gangs.need(option, position) / fastest))
-        cost, end = cost + time_cost(job, start, longer) - time_cost(job, start, end), longer
+        cost = cost + time_cost(job, start, longer) - time_cost(job, start, end)
+        end = longer
     if end <= limit:
         noise = tables.bias[0].noise * uniform(tables)
         if _promising(tables, cost, noise):
@@ -159,27 +211,35 @@ def _try_position(tables: Tables, job: Row, o: int, position: int, start: int, e
 
 @spliced
 def _try_start(tables: Tables, job: Row, o: int, start: int, end: int, floor: float) -> None:
-    """A best position is at a target, or touches something: an obstacle, a quay's end or the end of a reach."""
-    option, pinned = tables.options[o], tables.bias[0].position
+    """Try the positions that can be best for one start.
+
+    A best position is at a target, or touches something: an obstacle, a quay's end or the end of a reach.
+    One loop numbers them all, so that `_try_position` is spliced in only once.
+    """
+    option = tables.options[o]
+    pinned = tables.bias[0].position
     reach_ends = 2 * tables.quays[option.quay].cranes if option.covers >= 0 else 0
-    sides = 2 * tables.tally[0].obstacles
-    for k in range(1 if pinned != ANY else 6 + sides + reach_ends):
+    after_obstacles = _AT_TARGETS + 2 * tables.tally[0].obstacles
+    after_quay_ends = after_obstacles + _AT_QUAY_ENDS
+    candidates = 1 if pinned != ANY else after_quay_ends + reach_ends
+    # Candidates come in pairs: an even k is the left one, and an odd k the right one.
+    for k in range(candidates):
         if pinned != ANY:
             position = pinned
-        elif k < 4:
+        elif k < _AT_TARGETS:
             target = option.preferred if k < 2 else option.anchor
             if (k >= 2 and option.anchor_rate == 0) or (k % 2 and target == math.floor(target)):
                 continue
             position = min(max(math.floor(target) + k % 2, option.first), option.last)
-        elif k < 4 + sides:
-            obstacle = tables.obstacles[(k - 4) // 2]
+        elif k < after_obstacles:
+            obstacle = tables.obstacles[(k - _AT_TARGETS) // 2]
             if obstacle.start > end + option.shortest // 2 + 1:
                 continue
             position = obstacle.last + 1 if k % 2 else obstacle.first - 1
-        elif k < 6 + sides:
+        elif k < after_quay_ends:
             position = option.last if k % 2 else option.first
         else:
-            position = tables.covers[option.covers + (k - 6 - sides) // 2, k % 2]
+            position = tables.covers[option.covers + (k - after_quay_ends) // 2, k % 2]
         _try_position(tables, job, o, position, start, end, floor)
 
 
@@ -187,19 +247,28 @@ def _try_start(tables: Tables, job: Row, o: int, start: int, end: int, floor: fl
 def _add_obstacle(tables: Tables, first: int, last: int, start: int, end: int) -> None:
     """At positions `first` to `last`, a stay that starts before `end` must be over by `start`."""
     obstacle = tables.obstacles[tables.tally[0].obstacles]
-    obstacle.first, obstacle.last, obstacle.start, obstacle.end = first, last, start, end
+    obstacle.first = first
+    obstacle.last = last
+    obstacle.start = start
+    obstacle.end = end
     tables.tally[0].obstacles += 1
 
 
 @inline
 def _look_ahead(tables: Tables, job: Row, option: Row, start: int, seen: int, block: int) -> tuple[int, int]:
-    """Bring the obstacles up to date for a stay from `start`. `seen` and `block` say how far we have looked."""
-    tally, base, kept = tables.tally[0], tables.quays[option.quay].cells, 0
+    """Bring the obstacles up to date for a stay from `start`.
+
+    `seen` and `block` are the first period and the first block not yet looked at. Returns their new values.
+    """
+    tally = tables.tally[0]
+    base = tables.quays[option.quay].cells
+    kept = 0
     for k in range(tally.obstacles):
         if tables.obstacles[k].end > start:
             tables.obstacles[kept] = tables.obstacles[k]
             kept += 1
-    tally.obstacles, until = kept, start + job.room + option.hold
+    tally.obstacles = kept
+    until = start + job.room + option.hold
     for t in range(max(seen, start), until):
         if t == start or tables.cells[base + t].arrivals:
             for slot in range(tables.cells[base + t].jobs):
@@ -207,9 +276,8 @@ def _look_ahead(tables: Tables, job: Row, option: Row, start: int, seen: int, bl
                 stay = tables.stays[NOW, other]
                 if stay.start == t or (t == start and stay.start >= seen):
                     first, last = stay.position - job.length + 1, stay.position + tables.jobs[other].length - 1
-                    _add_obstacle(
-                        tables, first, last, stay.start - option.hold, stay.end + tables.options[stay.option].hold
-                    )
+                    free_again = stay.end + tables.options[stay.option].hold
+                    _add_obstacle(tables, first, last, stay.start - option.hold, free_again)
     while block < option.stop_block and tables.blocks[block].start < until:
         closed = tables.blocks[block]
         if closed.end > start:
@@ -221,19 +289,27 @@ def _look_ahead(tables: Tables, job: Row, option: Row, start: int, seen: int, bl
 @spliced
 def _try_option(tables: Tables, job: Row, o: int, early: int) -> None:
     """Try the starts from the job's arrival on, or with `early` those before it."""
-    option, bias = tables.options[o], tables.bias[0]
+    option = tables.options[o]
+    bias = tables.bias[0]
     quay = tables.quays[option.quay]
     first = max(job.earliest, bias.start)
     last = min(job.last_start, tables.tally[0].horizon - job.room - option.hold - 1)
-    first, last = (first, min(last, job.arrival - 1)) if early else (max(first, job.arrival), last)
+    if early:
+        last = min(last, job.arrival - 1)
+    else:
+        first = max(first, job.arrival)
     fixed = option.fixed + option.least_crane_cost
-    tables.tally[0].obstacles, seen, block, missed = 0, -1, option.blocks, 0.0
+    tables.tally[0].obstacles = 0
+    seen = -1
+    block = option.blocks
+    missed = 0.0
     for start in range(first, last + 1):
         end = start + option.shortest
         floor = fixed + time_cost(job, start, end)
         if start >= job.arrival and not _promising(tables, floor + option.least_position_cost, 0.0):
             return
-        missed_before, missed = missed, link_cost(tables, job, start, end)
+        missed_before = missed
+        missed = link_cost(tables, job, start, end)
         cell = tables.cells[quay.cells + start]
         # A later start can only help if something has changed since the period before.
         fresh = start == first or start <= job.arrival or cell.opens or missed < missed_before or job.crane >= 0
@@ -248,6 +324,7 @@ def _try_option(tables: Tables, job: Row, o: int, early: int) -> None:
                 _try_start(tables, job, o, start, start + periods, floor)
         if bias.first_fit and tables.choice[0].option >= 0:
             return
+        # Once the quay is empty and no incoming connection is missed, waiting gains nothing.
         if (
             start > max(quay.busy_until, job.arrival)
             and link_cost(tables, job, start, -_FOREVER) == 0
@@ -258,9 +335,13 @@ def _try_option(tables: Tables, job: Row, o: int, early: int) -> None:
 
 @kernel
 def insert(tables: Tables, j: int, ceiling: float) -> bool:
-    """Place a lifted job, unless every berth costs `ceiling` or more."""
-    job, bias, choice = tables.jobs[j], tables.bias[0], tables.choice[0]
-    choice.option, choice.ceiling, choice.score = -1, ceiling, math.inf
+    """Place a lifted job at its best berth. False, with the job still lifted, if none costs less than `ceiling`."""
+    job = tables.jobs[j]
+    bias = tables.bias[0]
+    choice = tables.choice[0]
+    choice.option = -1
+    choice.ceiling = ceiling
+    choice.score = math.inf
     for o in range(job.options, job.stop_option):
         option = tables.options[o]
         quay = tables.quays[option.quay]
@@ -270,14 +351,18 @@ def insert(tables: Tables, j: int, ceiling: float) -> bool:
             continue
         if option.kind != OUTSIDE:
             # Early starts go second, when the price to beat rules most of them out.
-            for early in range(2 if job.earliest < job.arrival else 1):
+            passes = 2 if job.earliest < job.arrival else 1
+            for early in range(passes):
                 _try_option(tables, job, o, early)
         elif _promising(tables, option.fixed, 0.0):
             _choose(tables, o, Berth(0, 0, 0, 0, 0), 0, option.fixed, option.fixed)
     if choice.option < 0:
         return False
     stay = tables.stays[NOW, j]
-    stay.option, stay.position, stay.start, stay.end = (choice.option, choice.position, choice.start, choice.end)
+    stay.option = choice.option
+    stay.position = choice.position
+    stay.start = choice.start
+    stay.end = choice.end
     stay.cost = choice.cost - (link_cost(tables, job, stay.start, stay.end) if stay.end else 0.0)
     for i in range(stay.end - stay.start):
         tables.gangs[NOW, job.gangs + i] = tables.gangs[CHOSEN, i]

@@ -16,14 +16,20 @@ from berthwise.solver.search.tables import (
     ANY,
     FIXED_CRANES,
     FOCUS,
+    LEFT,
     LIFTED,
     NOW,
     OUTSIDE,
     PARKED,
+    RIGHT,
     VARIABLE,
     Array,
     Tables,
 )
+from berthwise.solver.tolerances import DUST, SUM_DUST
+
+#: A crane so far off the rail that any real one is nearer to the ideal.
+_FAR_OFF = -1000
 
 
 @entry
@@ -31,10 +37,14 @@ def anneal(given_tables: Tables, moves: int, hot: float, cold: float) -> None:
     """Make some moves around the jobs in focus while the temperature, in units, falls from `hot` to `cold`."""
     tables = by_reference(given_tables)
     tally = tables.tally[0]
-    temperature, cooling = hot * tally.unit, (cold / hot) ** (1 / moves)
-    for _ in range(moves if tally.focus else 0):
+    if not tally.focus:
+        return
+    temperature = hot * tally.unit
+    cooling = (cold / hot) ** (1 / moves)
+    for _ in range(moves):
         cost = tally.cost
-        ceiling = cost - temperature * math.log(1 - uniform(tables)) + 1e-9 * tally.unit
+        # The highest cost to accept is drawn before the move, so that a hopeless one can stop early.
+        ceiling = cost - temperature * math.log(1 - uniform(tables)) + DUST * tally.unit
         begin_move(tables)
         seed = tables.lists[FOCUS, between(tables, 0, tally.focus - 1)]
         guessed = seed if ruin(tables, seed) else ANY
@@ -48,14 +58,13 @@ def anneal(given_tables: Tables, moves: int, hot: float, cold: float) -> None:
 @inline
 def _has_room(tables: Tables, j: int) -> bool:
     """Whether the quay and the clock allow the stay written in the job's row."""
-    job, stay = tables.jobs[j], tables.stays[NOW, j]
+    job = tables.jobs[j]
+    stay = tables.stays[NOW, j]
     option = tables.options[stay.option]
     in_time = job.earliest <= stay.start <= job.last_start and stay.start < stay.end
     in_time = in_time and stay.end <= last_end(tables, job, option, stay.position, stay.start)
-    if (
-        not (in_time and option.first <= stay.position <= option.last)
-        or stay.end + option.hold >= tables.tally[0].horizon
-    ):
+    on_quay = option.first <= stay.position <= option.last
+    if not (in_time and on_quay) or stay.end + option.hold >= tables.tally[0].horizon:
         return False
     for k in range(option.blocks, option.stop_block):
         block = tables.blocks[k]
@@ -73,32 +82,39 @@ def _has_room(tables: Tables, j: int) -> bool:
 @inline
 def _has_cranes(tables: Tables, j: int) -> bool:
     """Whether the gangs written in the job's row are to be had, keep the rules and do the work."""
-    job, stay = tables.jobs[j], tables.stays[NOW, j]
+    job = tables.jobs[j]
+    stay = tables.stays[NOW, j]
     option = tables.options[stay.option]
-    quay, work, left, right = tables.quays[option.quay], 0.0, 0, tables.quays[option.quay].cranes
+    quay = tables.quays[option.quay]
+    work = 0.0
+    left, right = 0, quay.cranes
     for t in range(stay.start, stay.end):
         gang = tables.gangs[NOW, job.gangs + t - stay.start]
         low, high = spare(tables, quay, t, stay.position, 0, quay.cranes)
         if option.kind == FIXED_CRANES:
-            left, right = low, high = max(left, low), min(right, high)
-        if gang.size and pack(tables, j, t, 0, low) > high:
+            # The same cranes must be spare in every period so far.
+            left, right = max(left, low), min(right, high)
+            low, high = left, right
+        if gang.size and pack(tables, j, t, LEFT, low) > high:
             return False
         if option.kind != PARKED:
             steady_size = option.kind == VARIABLE or gang.size == tables.gangs[NOW, job.gangs].size
             if not (steady_size and option.min_size <= gang.size <= option.max_size):
                 return False
             work += output(tables, option, gang.size, gang.rate)
-    return option.kind == PARKED or work >= need(option, stay.position) - 1e-7
+    return option.kind == PARKED or work >= need(option, stay.position) - SUM_DUST
 
 
 @kernel
 def _adopt(tables: Tables, j: int, stays: Array, gangs: Array) -> bool:
     """Place a lifted job as another plan has it, if that is valid here."""
-    job, stay = tables.jobs[j], tables.stays[NOW, j]
+    job = tables.jobs[j]
+    stay = tables.stays[NOW, j]
     if stays[j].option < 0 or stays[j].end - stays[j].start > job.room:
         return False
     tables.stays[NOW, j] = stays[j]
-    option, used = tables.options[stay.option], 0
+    option = tables.options[stay.option]
+    used = 0
     for k in range(job.gangs, job.gangs + stay.end - stay.start):
         tables.gangs[NOW, k] = gangs[k]
         used += gangs[k].size
@@ -112,9 +128,9 @@ def _adopt(tables: Tables, j: int, stays: Array, gangs: Array) -> bool:
             position_cost(option, stay.position) + time_cost(job, stay.start, stay.end) + job.crane_period * used
         )
         stay.cost += option.size_rate * abs(gangs[job.gangs].size - option.planned_size)
-        stay.cost += extra_timing_cost(tables, job, option, stay.start, stay.end) + extra_gang_cost(
-            tables, job, stay.start, stay.end, NOW, job.gangs
-        )
+        for_timing = extra_timing_cost(tables, job, option, stay.start, stay.end)
+        for_gangs = extra_gang_cost(tables, job, stay.start, stay.end, NOW, job.gangs)
+        stay.cost += for_timing + for_gangs
     put(tables, j)
     return True
 
@@ -127,7 +143,8 @@ def load(given_tables: Tables, stays: Array, gangs: Array, order: Array, first_f
     begin_move(tables)
     for j in range(len(tables.jobs)):
         lift(tables, j)
-    tally.cost, tally.best = 0.0, math.inf
+    tally.cost = 0.0
+    tally.best = math.inf
     for j in order:
         # A job that cannot move goes first, so that it need not find its place taken.
         if not _adopt(tables, j, stays, gangs) and tables.jobs[j].earliest == tables.jobs[j].last_start:
@@ -135,9 +152,11 @@ def load(given_tables: Tables, stays: Array, gangs: Array, order: Array, first_f
             insert(tables, j, tables.jobs[j].skip)
     for j in order:
         if tables.stays[NOW, j].option == LIFTED:
-            job, bias = tables.jobs[j], no_bias(tables)
+            job = tables.jobs[j]
+            bias = no_bias(tables)
             if first_fit:
-                bias.first_fit, bias.start = 1, job.arrival
+                bias.first_fit = 1
+                bias.start = job.arrival
             if not insert(tables, j, job.skip):
                 skip(tables, j)
     accept(tables)
@@ -147,7 +166,8 @@ def load(given_tables: Tables, stays: Array, gangs: Array, order: Array, first_f
 def graft(given_tables: Tables, jobs: Array, stays: Array, gangs: Array) -> bool:
     """Take over some jobs' stays from another plan, if they fit and cost no more."""
     tables = by_reference(given_tables)
-    cost, whole = tables.tally[0].cost, True
+    cost = tables.tally[0].cost
+    whole = True
     begin_move(tables)
     for j in jobs:
         lift(tables, j)
@@ -165,16 +185,21 @@ def graft(given_tables: Tables, jobs: Array, stays: Array, gangs: Array) -> bool
 
 @inline
 def _nearest_gang(tables: Tables, j: int, t: int, low: int, high: int, ideal: float) -> tuple[int, int]:
+    """The cranes [first, stop) within [low, high) that can be job j's gang in period t, and begin nearest `ideal`."""
     stay = tables.stays[NOW, j]
-    option, gang = tables.options[stay.option], tables.gangs[NOW, tables.jobs[j].gangs + t - stay.start]
+    option = tables.options[stay.option]
+    gang = tables.gangs[NOW, tables.jobs[j].gangs + t - stay.start]
     quay = tables.quays[option.quay]
-    rail, best, best_stop = tables.cells[quay.cells + t].rail, -1000, 0
-    for k in range(tables.rails[rail, 0, low].rank, tables.rails[rail, 0, high].rank - gang.size + 1):
-        first, stop = tables.rails[rail, 0, k].crane, tables.rails[rail, 0, k + gang.size - 1].crane + 1
-        fast = tables.rails[rail, 0, k + gang.size].rates - tables.rails[rail, 0, k].rates >= gang.rate - 1e-9
-        lasts = option.kind != FIXED_CRANES or steady(tables, quay, 0, first, stop, stay.start, stay.end)
+    rail = tables.cells[quay.cells + t].rail
+    best = _FAR_OFF
+    best_stop = 0
+    for k in range(tables.rails[rail, LEFT, low].rank, tables.rails[rail, LEFT, high].rank - gang.size + 1):
+        first, stop = tables.rails[rail, LEFT, k].crane, tables.rails[rail, LEFT, k + gang.size - 1].crane + 1
+        fast = tables.rails[rail, LEFT, k + gang.size].rates - tables.rails[rail, LEFT, k].rates >= gang.rate - DUST
+        lasts = option.kind != FIXED_CRANES or steady(tables, quay, LEFT, first, stop, stay.start, stay.end)
         if fast and lasts and abs(first - ideal) < abs(best - ideal):
-            best, best_stop = first, stop
+            best = first
+            best_stop = stop
     return best, best_stop
 
 
@@ -183,8 +208,10 @@ def name_cranes(given_tables: Tables, left_to_right: Array, ideals: Array) -> No
     """Settle which cranes each gang is. A gang starts near its ideal crane, and moves as little as it can."""
     tables = by_reference(given_tables)
     for j in left_to_right:
-        job, stay = tables.jobs[j], tables.stays[NOW, j]
-        option, ideal = tables.options[stay.option], ideals[j]
+        job = tables.jobs[j]
+        stay = tables.stays[NOW, j]
+        option = tables.options[stay.option]
+        ideal = ideals[j]
         quay = tables.quays[option.quay]
         step = stay.end - stay.start if option.kind == FIXED_CRANES else 1
         for since in range(stay.start, stay.end, step):
@@ -197,9 +224,11 @@ def name_cranes(given_tables: Tables, left_to_right: Array, ideals: Array) -> No
                     cell = quay.cells + t
                     to_the_right = tables.cells[cell].jobs - 1 - slot_at(tables, cell, stay.position)
                     first = max(first, tables.cells[cell].named)
-                    stop = min(stop, quay.cranes - edge_after(tables, cell, t, 1, to_the_right))
+                    stop = min(stop, quay.cranes - edge_after(tables, cell, t, RIGHT, to_the_right))
                 first, stop = _nearest_gang(tables, j, since, first, stop, ideal)
             for t in range(since, since + step):
                 named = tables.gangs[NOW, job.gangs + t - stay.start]
-                named.first, named.stop, tables.cells[quay.cells + t].named = first, stop, stop
+                named.first = first
+                named.stop = stop
+                tables.cells[quay.cells + t].named = stop
             ideal = first

@@ -5,6 +5,7 @@ from berthwise.solver.compiled.reference import by_reference
 from berthwise.solver.search.insert import insert, no_bias
 from berthwise.solver.search.state import accept, begin_move, lift, skip
 from berthwise.solver.search.tables import NOW, Array, Tables
+from berthwise.solver.tolerances import DUST
 
 
 @kernel
@@ -16,8 +17,10 @@ def _construct(tables: Tables, order: Array, caps: Array, buffers: Array, kept: 
     if kept == 0:
         tables.tally[0].cost = 0.0
     for k in range(kept, len(order)):
-        j, bias = order[k], no_bias(tables)
-        bias.cap, bias.buffer = caps[j], buffers[j]
+        j = order[k]
+        bias = no_bias(tables)
+        bias.cap = caps[j]
+        bias.buffer = buffers[j]
         if not insert(tables, j, tables.jobs[j].skip):
             skip(tables, j)
     accept(tables)
@@ -26,7 +29,10 @@ def _construct(tables: Tables, order: Array, caps: Array, buffers: Array, kept: 
 
 @entry
 def line_up(given_tables: Tables, order: Array, caps: Array, buffers: Array, swaps: int) -> float:
-    """The cost of an order, after up to `swaps` times the best swap that lets a dearer job pass the one before it."""
+    """The cost of the plan that an order builds, with each job's gang capped and its buffer prescribed.
+
+    Up to `swaps` times, the order is improved in place by the best swap that lets a dearer job pass the one before it.
+    """
     tables = by_reference(given_tables)
     best = _construct(tables, order, caps, buffers, 0)
     for _ in range(swaps):
@@ -38,8 +44,9 @@ def line_up(given_tables: Tables, order: Array, caps: Array, buffers: Array, swa
                 order[k], order[k + 1] = order[k + 1], order[k]
                 cost = _construct(tables, order, caps, buffers, k)
                 order[k], order[k + 1] = order[k + 1], order[k]
-                if cost < best - 1e-9:
-                    best, pick = cost, k
+                if cost < best - DUST:
+                    best = cost
+                    pick = k
         if pick < 0:
             break
         order[pick], order[pick + 1] = order[pick + 1], order[pick]

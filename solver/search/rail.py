@@ -1,19 +1,35 @@
 """Which cranes are to be had between two vessels, if the others move as far aside as their rules allow.
 
-Each function works from one end of the rail: side 0 counts cranes from the left, side 1 from the right.
-An edge is the number of cranes, counted from that end, that the vessels so far have used up.
+Cranes cannot pass each other, so the gangs of a period stand on the rail in the order of their vessels. A gang is a
+run of neighbouring cranes that work, and the plan does not say which run. So a newcomer can have whatever remains
+when the gangs to its left are packed to the left, and those to its right to the right.
+
+Terms:
+
+- A *side* is the end of the rail from which cranes are counted: LEFT or RIGHT.
+- An *edge* is the number of cranes, counted from that end, that the vessels so far have used up.
+- A crane's *rank* is the number of working cranes before it. `tables.rails` turns cranes into ranks and back.
+
+A job that keeps its cranes (FIXED_CRANES) has one edge for its whole stay, which must clear its neighbours in every
+period. That edge may depend on other such jobs, and theirs on more. Only jobs nearer to the side count, so the chain
+ends. These edges are kept in `tables.marks`, and hold until `tally.version` changes.
 """
 
 from berthwise.solver.compiled.jit import inline, kernel
 from berthwise.solver.search.state import slot_at
-from berthwise.solver.search.tables import FIXED_CRANES, NOW, PARKED, STACK, Row, Tables
+from berthwise.solver.search.tables import FIXED_CRANES, LEFT, NOW, PARKED, RIGHT, STACK, Row, Tables
+from berthwise.solver.tolerances import DUST
 
+#: The edge after a gang that does not fit. It is beyond the end of any rail.
 NO_ROOM = 10_000
+#: A rate above that of any gang.
+_ABOVE_ANY_RATE = 1e300
 
 
 @inline
 def working(tables: Tables, rail: int, low: int, high: int) -> int:
-    return max(0, tables.rails[rail, 0, high].rank - tables.rails[rail, 0, low].rank)
+    """How many of the cranes [low, high) are not broken."""
+    return max(0, tables.rails[rail, LEFT, high].rank - tables.rails[rail, LEFT, low].rank)
 
 
 @kernel
@@ -33,31 +49,33 @@ def steady(tables: Tables, quay: Row, side: int, first: int, stop: int, start: i
 @inline
 def pack(tables: Tables, j: int, t: int, side: int, edge: int) -> int:
     """The edge after job j takes its gang for period t from as near to `edge` as it can."""
-    job, stay = tables.jobs[j], tables.stays[NOW, j]
+    job = tables.jobs[j]
+    stay = tables.stays[NOW, j]
     if t >= stay.end or edge >= NO_ROOM:
         return edge
-    option, gang = tables.options[stay.option], tables.gangs[NOW, job.gangs + t - stay.start]
+    option = tables.options[stay.option]
+    gang = tables.gangs[NOW, job.gangs + t - stay.start]
     if gang.size == 0:
         return edge
     quay = tables.quays[option.quay]
-    low = quay.cranes - gang.high if side else gang.low
-    high = quay.cranes - gang.low if side else gang.high
+    low = quay.cranes - gang.high if side == RIGHT else gang.low
+    high = quay.cranes - gang.low if side == RIGHT else gang.high
     if option.kind == PARKED:
         return high if edge <= low else NO_ROOM
     rail = tables.cells[quay.cells + t].rail
     for k in range(tables.rails[rail, side, max(edge, low)].rank, tables.rails[rail, side, high].rank - gang.size + 1):
-        if tables.rails[rail, side, k + gang.size].rates - tables.rails[rail, side, k].rates >= gang.rate - 1e-9:
+        if tables.rails[rail, side, k + gang.size].rates - tables.rails[rail, side, k].rates >= gang.rate - DUST:
             first, stop = tables.rails[rail, side, k].crane, tables.rails[rail, side, k + gang.size - 1].crane + 1
-            if not (quay.outages and option.kind == FIXED_CRANES) or steady(
-                tables, quay, side, first, stop, stay.start, stay.end
-            ):
+            may_be_interrupted = quay.outages and option.kind == FIXED_CRANES
+            if not may_be_interrupted or steady(tables, quay, side, first, stop, stay.start, stay.end):
                 return stop
     return NO_ROOM
 
 
 @inline
 def _nth(tables: Tables, cell: int, side: int, n: int) -> int:
-    return tables.slots[cell, tables.cells[cell].jobs - 1 - n if side else n]
+    """The n-th job of a cell, counted from one side."""
+    return tables.slots[cell, tables.cells[cell].jobs - 1 - n if side == RIGHT else n]
 
 
 @inline
@@ -66,14 +84,16 @@ def _known_edge(tables: Tables, cell: int, t: int, side: int, count: int) -> int
 
     A job that keeps its cranes has one edge for its whole stay, which is remembered until the plan changes.
     """
-    edge, n = 0, count
+    edge = 0
+    n = count
     while n > 0:
         j = _nth(tables, cell, side, n - 1)
-        stay, mark = tables.stays[NOW, j], tables.marks[j]
+        stay = tables.stays[NOW, j]
+        mark = tables.marks[j]
         if t < stay.end and tables.options[stay.option].kind == FIXED_CRANES:
-            if (mark.right_version if side else mark.left_version) != tables.tally[0].version:
+            if (mark.right_version if side == RIGHT else mark.left_version) != tables.tally[0].version:
                 return -1 - j
-            edge = mark.right if side else mark.left
+            edge = mark.right if side == RIGHT else mark.left
             break
         n -= 1
     for k in range(n, count):
@@ -83,31 +103,42 @@ def _known_edge(tables: Tables, cell: int, t: int, side: int, count: int) -> int
 
 @kernel
 def _learn_edge(tables: Tables, first: int, side: int) -> None:
-    """Work out the edge of a job that keeps its cranes, after those of the jobs that it waits on."""
-    tables.lists[STACK, 0], depth = first, 1
+    """Work out the edge of a job that keeps its cranes, after those of the jobs that it waits on.
+
+    Row STACK of the lists holds the jobs that are waiting, in place of recursion.
+    """
+    tables.lists[STACK, 0] = first
+    depth = 1
     while depth:
         j = tables.lists[STACK, depth - 1]
-        stay, edge = tables.stays[NOW, j], 0
+        stay = tables.stays[NOW, j]
+        edge = 0
         base = tables.quays[tables.options[stay.option].quay].cells
         for t in range(stay.start, stay.end):
             slot = slot_at(tables, base + t, stay.position)
-            found = _known_edge(tables, base + t, t, side, tables.cells[base + t].jobs - 1 - slot if side else slot)
+            nearer = tables.cells[base + t].jobs - 1 - slot if side == RIGHT else slot
+            found = _known_edge(tables, base + t, t, side, nearer)
             if found < 0:
-                tables.lists[STACK, depth], edge = -1 - found, -1
+                tables.lists[STACK, depth] = -1 - found
+                edge = -1
                 depth += 1
                 break
             edge = max(edge, found)
         if edge >= 0:
             depth -= 1
-            mark, edge = tables.marks[j], pack(tables, j, stay.start, side, edge)
-            if side:
-                mark.right, mark.right_version = edge, tables.tally[0].version
+            mark = tables.marks[j]
+            edge = pack(tables, j, stay.start, side, edge)
+            if side == RIGHT:
+                mark.right = edge
+                mark.right_version = tables.tally[0].version
             else:
-                mark.left, mark.left_version = edge, tables.tally[0].version
+                mark.left = edge
+                mark.left_version = tables.tally[0].version
 
 
 @kernel
 def edge_after(tables: Tables, cell: int, t: int, side: int, count: int) -> int:
+    """The edge after the first `count` jobs of a cell, whose period is t. Learns the edges that this depends on."""
     while True:
         edge = _known_edge(tables, cell, t, side, count)
         if edge >= 0:
@@ -121,18 +152,19 @@ def spare(tables: Tables, quay: Row, t: int, position: int, low: int, high: int)
     cell = quay.cells + t
     slot = slot_at(tables, cell, position)
     if slot:
-        low = max(low, edge_after(tables, cell, t, 0, slot))
+        low = max(low, edge_after(tables, cell, t, LEFT, slot))
     if slot < tables.cells[cell].jobs:
-        high = min(high, quay.cranes - edge_after(tables, cell, t, 1, tables.cells[cell].jobs - slot))
+        high = min(high, quay.cranes - edge_after(tables, cell, t, RIGHT, tables.cells[cell].jobs - slot))
     return low, high
 
 
 @kernel
 def extreme_rate(tables: Tables, rail: int, low: int, high: int, size: int, above: float) -> float:
-    """The slowest gang of this size in [low, high) whose rate is at least `above`; failing that, the fastest."""
-    fastest, slowest = 0.0, 1e300
-    for k in range(tables.rails[rail, 0, low].rank, tables.rails[rail, 0, high].rank - size + 1):
-        rate = tables.rails[rail, 0, k + size].rates - tables.rails[rail, 0, k].rates
+    """The rate of the slowest gang of this size in [low, high) that is at least `above`, or else of the fastest."""
+    fastest = 0.0
+    slowest = _ABOVE_ANY_RATE
+    for k in range(tables.rails[rail, LEFT, low].rank, tables.rails[rail, LEFT, high].rank - size + 1):
+        rate = tables.rails[rail, LEFT, k + size].rates - tables.rails[rail, LEFT, k].rates
         fastest = max(fastest, rate)
         if rate >= above:
             slowest = min(slowest, rate)

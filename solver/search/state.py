@@ -1,4 +1,8 @@
-"""Put jobs on the quay and lift them off, keeping the cells and the cost up to date."""
+"""Put jobs on the quay and lift them off, keeping the cells and the cost up to date.
+
+A move is `begin_move`, any number of `lift`, `put` and `skip`, and then `accept` or `undo`. The first lift of a job
+in a move saves its stay in row BEFORE, so an undo takes time only for the jobs that were touched.
+"""
 
 from berthwise.solver.compiled.jit import inline, kernel
 from berthwise.solver.grid import time_costs
@@ -7,6 +11,7 @@ from berthwise.solver.search.tables import (
     BEFORE,
     BEST,
     DIRTY,
+    LEFT,
     LIFTED,
     NOW,
     OUTSIDE,
@@ -16,17 +21,20 @@ from berthwise.solver.search.tables import (
     Row,
     Tables,
 )
+from berthwise.solver.tolerances import DUST
 
 time_cost = inline(time_costs.time_cost)
 
 
 @inline
 def position_cost(option: Row, position: int) -> float:
+    """The cost of lying away from the preferred position and from the baseline's."""
     return option.position_rate * abs(position - option.preferred) + option.anchor_rate * abs(position - option.anchor)
 
 
 @inline
 def berthed(tables: Tables, j: int) -> bool:
+    """Whether a job lies at a quay in the current plan. A stay with an outside partner has no end, and does not."""
     return tables.stays[NOW, j].option >= 0 and tables.stays[NOW, j].end > 0
 
 
@@ -41,7 +49,8 @@ def link_cost(tables: Tables, job: Row, start: int, end: int) -> float:
             if not berthed(tables, link.other):
                 continue
             time = tables.stays[NOW, link.other].start if link.outgoing else tables.stays[NOW, link.other].end
-        if (end + link.lag - time if link.outgoing else time + link.lag - start) > 1e-9:
+        shortfall = end + link.lag - time if link.outgoing else time + link.lag - start
+        if shortfall > DUST:
             cost += link.cost
     return cost
 
@@ -58,7 +67,8 @@ def slot_at(tables: Tables, cell: int, position: int) -> int:
 @kernel
 def _occupy(tables: Tables, j: int, sign: int) -> None:
     """Enter a job in its cells (sign 1), or strike it out (sign -1)."""
-    job, stay = tables.jobs[j], tables.stays[NOW, j]
+    job = tables.jobs[j]
+    stay = tables.stays[NOW, j]
     option = tables.options[stay.option]
     quay = tables.quays[option.quay]
     quay.guests += sign * option.guest
@@ -75,7 +85,8 @@ def _occupy(tables: Tables, j: int, sign: int) -> None:
     previous = 0
     for t in range(stay.start, until):
         cell = quay.cells + t
-        here, slot = tables.cells[cell], slot_at(tables, cell, stay.position)
+        here = tables.cells[cell]
+        slot = slot_at(tables, cell, stay.position)
         if sign > 0:
             for k in range(here.jobs, slot, -1):
                 tables.slots[cell, k] = tables.slots[cell, k - 1]
@@ -88,7 +99,8 @@ def _occupy(tables: Tables, j: int, sign: int) -> None:
             size = tables.gangs[NOW, job.gangs + t - stay.start].size
             if option.kind == PARKED:
                 here.parked += sign
-                size = tables.rails[here.rail, 0, job.crane + 1].rank - tables.rails[here.rail, 0, job.crane].rank
+                # Maintenance takes a free crane only if that crane is not broken anyway.
+                size = tables.rails[here.rail, LEFT, job.crane + 1].rank - tables.rails[here.rail, LEFT, job.crane].rank
             here.free -= sign * size
             if size < previous:
                 here.opens += sign
@@ -98,7 +110,8 @@ def _occupy(tables: Tables, j: int, sign: int) -> None:
 @kernel
 def copy(tables: Tables, j: int, source: int, target: int) -> None:
     """Copy a job's stay and gangs from one row of the tables to another."""
-    stay, at = tables.stays[source, j], tables.jobs[j].gangs
+    stay = tables.stays[source, j]
+    at = tables.jobs[j].gangs
     tables.stays[target, j] = stay
     if stay.option >= 0:
         for k in range(at, at + stay.end - stay.start):
@@ -119,16 +132,19 @@ def put(tables: Tables, j: int) -> None:
 def skip(tables: Tables, j: int) -> None:
     """Leave a lifted job out of the plan, at its price."""
     stay = tables.stays[NOW, j]
-    stay.option, stay.cost = SKIPPED, tables.jobs[j].skip
+    stay.option = SKIPPED
+    stay.cost = tables.jobs[j].skip
     put(tables, j)
 
 
 @kernel
 def lift(tables: Tables, j: int) -> None:
     """Take a job off the quay. `undo` can put it back until the next move begins."""
-    tally, stay = tables.tally[0], tables.stays[NOW, j]
+    tally = tables.tally[0]
+    stay = tables.stays[NOW, j]
     if tables.marks[j].touched != tally.move:
-        tables.marks[j].touched, tables.marks[j].option = tally.move, ANY
+        tables.marks[j].touched = tally.move
+        tables.marks[j].option = ANY
         tables.lists[TOUCHED, tally.touched] = j
         tally.touched += 1
         copy(tables, j, NOW, BEFORE)
@@ -141,6 +157,7 @@ def lift(tables: Tables, j: int) -> None:
 
 @inline
 def begin_move(tables: Tables) -> None:
+    """Open a move: the current plan is the one to which `undo` goes back."""
     tables.tally[0].move += 1
     tables.tally[0].touched = 0
 
@@ -155,11 +172,12 @@ def accept(tables: Tables) -> None:
             tables.marks[j].dirty = 1
             tables.lists[DIRTY, tally.dirty] = j
             tally.dirty += 1
-    if tally.cost < tally.best - 1e-9 * tally.unit:
+    if tally.cost < tally.best - DUST * tally.unit:
         for k in range(tally.dirty):
             tables.marks[tables.lists[DIRTY, k]].dirty = 0
             copy(tables, tables.lists[DIRTY, k], NOW, BEST)
-        tally.best, tally.dirty = tally.cost, 0
+        tally.best = tally.cost
+        tally.dirty = 0
 
 
 @kernel

@@ -1,4 +1,27 @@
-"""The arrays on which the kernels work, and how a Problem fills them."""
+"""The arrays on which the kernels work, and how a Problem fills them.
+
+Kernels cannot use Python objects and do not allocate, so all that they read or write is in one `Tables`.
+
+Terms:
+
+- A *job* is a call or a crane's maintenance. `j` is its row in `jobs`.
+- An *option* is one quay for a job, with one length of buffer. `o` is its row in `options`.
+- A *stay* is an option, a position and the periods [start, end). The berth stays taken for `hold` periods more.
+- A *gang* is the cranes that work on a job in one period.
+- A *cell* is one period at one quay. Its *slots* list the jobs that lie there.
+- A job is *lifted* while a move has it off the quay, and *skipped* if the plan leaves it out at a price.
+- The *unit* is what a period of delay typically costs. Temperatures and noise are multiples of it.
+
+A list of varying length is a range of rows in another table: a job's options are `options[options:stop_option]`,
+and likewise its links and an option's blocks. Its gang for period t is in column `job.gangs + t - stay.start`.
+
+Invariants, which `state` keeps:
+
+- Jobs are sorted by earliest start.
+- `cells`, `slots` and `quays.guests` describe exactly the jobs that are placed in row NOW of `stays`.
+- `tally.cost` is the cost of those stays, the connections that they miss, and the prices of the skipped jobs.
+- A plan never breaks a rule. A job that fits nowhere is skipped.
+"""
 
 import math
 import statistics
@@ -16,44 +39,77 @@ Array = NDArray[Any]
 Row = Any  # one record of an array
 
 #: Values of `stays.option` for a job that is not placed.
-SKIPPED, LIFTED = -1, -2
+SKIPPED = -1
+LIFTED = -2
 #: The values of `Kind`. They are spelled out, so that the compile cache notices a change.
 VARIABLE, FIXED_SIZE, FIXED_CRANES, PARKED, OUTSIDE = range(len(Kind))
+#: In place of an option, a position, a start, a buffer or a job: none in particular.
 ANY = -1
+#: The ends of a rail, from which its cranes can be counted.
+LEFT, RIGHT = range(2)
+
+#: A stay that may pause gets room for twice its shortest length in pauses, and for this many periods more.
+_SPARE_PAUSES = 8
+#: The most periods that the horizon allows for a queue after the last arrival. It limits the size of `cells`.
+_LONGEST_QUEUE = 20_000
+#: By how many units, at least, leaving a job out is dearer than serving it.
+_PENALTY_MARGIN = 1000
 
 
 def record(integers: str, floats: str = "", width: str = "i8") -> np.dtype[np.void]:
+    """A record type from field names separated by spaces. The floats come first, which matters to rows as tuples."""
     return np.dtype([(n, "f8") for n in floats.split()] + [(n, width) for n in integers.split()], align=True)
 
 
+#: A `Job`. `room` is its longest stay, `least` a lower bound on its cost, and `skip` the price of leaving it out.
+#: `origin` is the period at which its extra costs begin. A job that is not `active` is no part of the plan.
 JOB = record(
     "number origin length earliest last_start last_end last_sum "
     "arrival crane room gangs options stop_option links stop_link active",
     " ".join(TimeCosts._fields) + " least skip",
 )
+#: An `Option` with one length of buffer, which `hold` and `fixed` include. `index` is its place in `Job.options`.
+#: `covers` and `yields` are its first rows in those tables. `covers` is -1 if every crane reaches every position.
 OPTION = record(
     "index buffer planned_size "
     "quay kind guest first last hold min_size max_size rated shortest longest blocks stop_block covers yields",
     "fixed work extra_work preferred position_rate anchor anchor_rate size_rate least_crane_cost least_position_cost",
 )
-#: `railed`: which cranes a vessel gets matters, not only how many.
+#: `cells` is the quay's first cell. It is `railed` if it matters which cranes a vessel gets, not only how many.
+#: From `busy_until` on, it is empty and nothing changes.
 QUAY = record("cells cranes max_guests guests railed outages busy_until")
 #: One period at one quay. `opens` counts the reasons why a start may work now that did not a period ago.
+#: `jobs`, `parked` and `arrivals` count the jobs that lie there, that are maintenance, and that start now.
+#: `free` counts the idle cranes, and `rail` is a row of `rails`. Cranes left of `named` have been handed out.
 CELL = record("jobs free parked opens arrivals rail named", width="i2")
 #: A rail with some cranes broken, seen from one end. Entry k holds how many of the first k cranes work,
 #: where the k-th working crane is, and the summed rates of the first k working cranes.
 RAIL = record("rank crane", "rates")
+#: Positions `first` to `last` are ruled out during periods [start, end).
 BLOCK = record("first last start end")
+#: A connection, seen from one of its jobs. If the `other` call is no job here, it is -1 and `time` stands for it.
 LINK = record("other outgoing", "lag cost time")
+#: `cost` leaves out connections, as they depend on two stays.
 STAY = record("option position start end", "cost")
 #: A gang is a size, a least summed rate, and the cranes [low, high) that it may be drawn from.
-#: Which cranes they are stays open, so neighbours move along the rail for free. `first` names them at the end.
+#: Which cranes they are stays open, so neighbours move along the rail for free. At the end of the search,
+#: [first, stop) names them. On trial, it holds the cranes that the neighbours can spare.
 GANG = record("size low high first stop", "rate", width="i2")
+#: Notes on a job. `touched` is the last move that lifted it, and it is `dirty` if it changed since the best plan.
+#: `left` and `right` are its edges (see `rail`), which hold while their versions equal the tally's.
+#: `reserved` is what a move sets aside for its cost while it is lifted.
 #: `option`, `position` and `start` are where a move sends the job, unless they are ANY.
 MARK = record("touched dirty left_version left right_version right option position start", "reserved")
 #: What makes one insertion differ from the greedy one.
+#: Unless they are ANY, `option`, `position` and `buffer` are prescribed, and `start` is the first to try.
+#: `cap` limits the gang, `extra` lengthens the stay, and `first_fit` settles for the first start that works.
+#: `noise` scales a random amount, and `crane_price` one for each crane of a fixed gang, that are added to the score.
+#: Spare cranes go back first where the gang is large (`level`), late (`lean`), or where few are free (`crowd`).
 BIAS = record("option position start cap buffer extra first_fit", "noise crane_price level lean crowd")
+#: The best berth so far for the job being inserted: the lowest `score` among those whose `cost` is below `ceiling`.
 CHOICE = record("option position start end", "cost score ceiling")
+#: `version` counts changes to the quays, and `move` counts moves. `touched`, `dirty`, `obstacles` and `focus` are the
+#: lengths of those lists. `cost` and `best` are the costs of rows NOW and BEST.
 TALLY = record("horizon version move touched dirty obstacles focus cycle", "cost best unit")
 
 
@@ -63,10 +119,10 @@ class Tables(NamedTuple):
     jobs: Array
     options: Array
     blocks: Array
-    covers: Array
-    yields: Array
+    covers: Array  # by option and crane: the first and last position that it reaches
+    yields: Array  # by option and gang size: the work done in a period
     links: Array
-    rails: Array
+    rails: Array  # by set of working cranes, side and crane
     quays: Array
     cells: Array
     slots: Array  # the jobs in each cell, from left to right
@@ -75,35 +131,42 @@ class Tables(NamedTuple):
     marks: Array
     lists: Array  # rows of job numbers
     keys: Array  # sort keys
-    obstacles: Array
-    bias: Array
+    obstacles: Array  # what is in the way of the job being inserted
+    bias: Array  # one record, as are the next two
     choice: Array
     tally: Array
-    random: Array
+    random: Array  # the state of `rng`
     extra_costs: Array  # empty, or more costs: by job, period from its origin, and the columns below
 
 
+#: Rows of `gangs`. The first three are also the rows of `stays`.
 NOW, BEFORE, BEST, TRIAL, CHOSEN = range(5)
+#: Rows of `lists`: the jobs that this move has lifted, that it has yet to put back, and that it may lift next;
+#: those that changed since the best plan, that wait for an edge in `rail`, and around which moves are made.
 TOUCHED, PENDING, NEAR, DIRTY, STACK, FOCUS = range(6)
-#: What it costs to start in a period, to end, to end the buffer, and to have 0, 1, 2, ... cranes.
+#: Columns of `covers`.
+FIRST_REACHED, LAST_REACHED = range(2)
+#: Columns of `extra_costs`: the cost in a period of a start, an end, a buffer's end, and 0, 1, 2, ... cranes.
 AT_START, AT_END, AT_UNTIL, BY_SIZE = range(4)
 NO_EXTRA_COSTS = np.zeros((0, 1, 1))
 
 
 def build(problem: Problem, seed: int) -> Tables:
-    """Tables with every job lifted."""
+    """The tables of a problem, with every job lifted."""
     count = len(problem.jobs)
     horizon = _horizon(problem)
     jobs, options, blocks, covers, yields = _jobs(problem, horizon)
     quays, cells, rails = _quays(problem, horizon)
     berths = [(job, option) for job in problem.jobs for option in job.options if option.kind != Kind.OUTSIDE]
-    side_by_side = max((o.last + job.length for job, o in berths), default=1) // min(
-        (job.length for job, _ in berths), default=1
-    )
-    stays = np.zeros((3, count), STAY)
+    longest_quay = max((option.last + job.length for job, option in berths), default=1)
+    shortest_job = min((job.length for job, _ in berths), default=1)
+    side_by_side = longest_quay // shortest_job
+    stays = np.zeros((BEST + 1, count), STAY)
     stays["option"] = LIFTED
     tally = np.zeros(1, TALLY)
-    tally["horizon"], tally["unit"], tally["cycle"] = horizon, _unit(problem), problem.cycle
+    tally["horizon"] = horizon
+    tally["unit"] = _unit(problem)
+    tally["cycle"] = problem.cycle
     return Tables(
         jobs,
         options,
@@ -116,9 +179,9 @@ def build(problem: Problem, seed: int) -> Tables:
         cells,
         slots=np.zeros((len(cells), min(count, side_by_side) + 1), np.int32),
         stays=stays,
-        gangs=np.zeros((5, int(jobs["room"].sum()) + 1), GANG),
+        gangs=np.zeros((CHOSEN + 1, int(jobs["room"].sum()) + 1), GANG),
         marks=np.zeros(count, MARK),
-        lists=np.zeros((6, 3 * count + 1), np.int64),
+        lists=np.zeros((FOCUS + 1, 3 * count + 1), np.int64),
         keys=np.zeros(count + 1),
         obstacles=np.zeros(count + len(blocks) + 1, BLOCK),
         bias=np.zeros(1, BIAS),
@@ -130,12 +193,13 @@ def build(problem: Problem, seed: int) -> Tables:
 
 
 def link_table(jobs: Array, links: Sequence[Link]) -> Array:
-    """Each link once for each of its jobs. Points `jobs` at their rows."""
+    """The table of connections, with each link once for each of its jobs. Also points `jobs` at their rows."""
     rows = [(link.source, (link.lag, link.cost, link.time, link.target, 1)) for link in links if link.source >= 0]
     rows += [(link.target, (link.lag, link.cost, link.time, link.source, 0)) for link in links if link.target >= 0]
     rows.sort(key=lambda row: row[0])
     bounds = np.searchsorted([job for job, _ in rows], np.arange(len(jobs) + 1))
-    jobs["links"], jobs["stop_link"] = bounds[:-1], bounds[1:]
+    jobs["links"] = bounds[:-1]
+    jobs["stop_link"] = bounds[1:]
     return np.array([row for _, row in rows], LINK)
 
 
@@ -146,14 +210,14 @@ def _room(problem: Problem, job: Job) -> int:
         if option.min_size or option.kind != Kind.VARIABLE:
             return 0
         outages = [end - job.earliest for _, _, end in problem.quays[option.quay].outages]
-        return 2 * option.shortest + 8 + (max([0, *outages]) if job.begun else 0)
+        return 2 * option.shortest + _SPARE_PAUSES + (max([0, *outages]) if job.begun else 0)
 
     return max((option.longest + pauses(option) for option in job.options), default=0)
 
 
 def _horizon(problem: Problem) -> int:
-    """Long enough to serve the jobs one after another, within reason."""
-    queue = min(problem.horizon(range(len(problem.jobs))) - problem.calm, 20_000)
+    """The periods that the tables hold: enough to serve the jobs one after another, within reason."""
+    queue = min(problem.horizon(range(len(problem.jobs))) - problem.calm, _LONGEST_QUEUE)
     last = max((_room(problem, job) + o.hold + o.most_buffer for job in problem.jobs for o in job.options), default=0)
     return problem.calm + queue + last + 1
 
@@ -182,10 +246,11 @@ def penalty(problem: Problem, horizon: int) -> float:
         for job in problem.jobs
         if job.options
     )
-    return 1000 * _unit(problem) + 2 * (sum(dearest) + sum(link.cost for link in problem.links))
+    return _PENALTY_MARGIN * _unit(problem) + 2 * (sum(dearest) + sum(link.cost for link in problem.links))
 
 
 def _table(rows: list[dict[str, Any]], kind: np.dtype[np.void]) -> Array:
+    """An array of records from dictionaries. A field that a row lacks is zero."""
     return np.array([tuple(row.get(name, 0) for name in kind.names or ()) for row in rows], kind)
 
 
@@ -193,6 +258,7 @@ _OPTION_FIELDS = [field.name for field in fields(Option)]
 
 
 def _jobs(problem: Problem, horizon: int) -> tuple[Array, Array, Array, Array, Array]:
+    """The tables `jobs`, `options`, `blocks`, `covers` and `yields`."""
     jobs: list[dict[str, Any]] = []
     options: list[dict[str, Any]] = []
     blocks: list[tuple[int, ...]] = []
@@ -234,22 +300,30 @@ def _jobs(problem: Problem, horizon: int) -> tuple[Array, Array, Array, Array, A
 
 
 def _quays(problem: Problem, horizon: int) -> tuple[Array, Array, Array]:
+    """The tables `quays`, `cells` and `rails`, for a plan with no job placed."""
     quays = np.zeros(len(problem.quays), QUAY)
     cells = np.zeros(horizon * sum(bool(quay.cranes) for quay in problem.quays), CELL)
     widest = max(len(quay.cranes) for quay in problem.quays)
     rails: list[Array] = []
     for index, (quay, row) in enumerate(zip(problem.quays, quays, strict=True)):
-        row["max_guests"], row["cranes"], row["cells"] = quay.max_guests, len(quay.cranes), index * horizon
-        row["railed"], row["outages"], row["busy_until"] = (not quay.interchangeable, bool(quay.outages), problem.calm)
-        own = cells[index * horizon : (index + 1) * horizon]
-        changes = sorted({0, *(time for _, start, end in quay.outages for time in (start, end))})
-        known: dict[tuple[int, ...], int] = {}
-        for start, end in zip(changes, [*changes[1:], horizon], strict=True) if quay.cranes else ():
-            working = tuple(quay.working(start))
-            if working not in known:
-                known[working] = len(rails)
-                rails.append(_rail(quay, working, widest))
-            own["rail"][start:end], own["free"][start:end], own["opens"][start] = (known[working], len(working), 1)
+        row["max_guests"] = quay.max_guests
+        row["cranes"] = len(quay.cranes)
+        row["cells"] = index * horizon
+        row["railed"] = not quay.interchangeable
+        row["outages"] = bool(quay.outages)
+        row["busy_until"] = problem.calm
+        if quay.cranes:
+            own = cells[index * horizon : (index + 1) * horizon]
+            changes = sorted({0, *(time for _, start, end in quay.outages for time in (start, end))})
+            known: dict[tuple[int, ...], int] = {}
+            for start, end in zip(changes, [*changes[1:], horizon], strict=True):
+                working = tuple(quay.working(start))
+                if working not in known:
+                    known[working] = len(rails)
+                    rails.append(_rail(quay, working, widest))
+                own["rail"][start:end] = known[working]
+                own["free"][start:end] = len(working)
+                own["opens"][start] = 1
     for job in problem.jobs:
         for option in job.options:
             quays["railed"][option.quay] |= option.kind == Kind.FIXED_CRANES
@@ -260,9 +334,11 @@ def _quays(problem: Problem, horizon: int) -> tuple[Array, Array, Array]:
 
 
 def _rail(quay: Quay, working: Sequence[int], widest: int) -> Array:
-    rail, count = np.zeros((2, widest + 1), RAIL), len(quay.cranes)
+    """One row of `rails`: these working cranes, seen from the left and from the right."""
+    rail = np.zeros((2, widest + 1), RAIL)
+    count = len(quay.cranes)
     for side, cranes in enumerate((working, working[::-1])):
-        places = [count - 1 - k if side else k for k in cranes]
+        places = [count - 1 - k if side == RIGHT else k for k in cranes]
         rail["rank"][side] = np.searchsorted(places, np.arange(widest + 1))
         rail["crane"][side, : len(places)] = places
         rail["rates"][side, : len(places) + 1] = [
