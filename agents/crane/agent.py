@@ -5,17 +5,23 @@ from berthwise.agents.crane.driver import Driver
 from berthwise.protocol import messages as m
 from berthwise.solver.model.parts import Crane, Outage
 from berthwise.solver.model.rail import pace
-
-EPS = 1e-6
+from berthwise.solver.tolerances import SLACK
 
 
 class CraneAgent(Agent):
+    """One crane. It carries out its terminal's orders, and reports what it did or why it cannot.
+
+    It has a `driver` if its terminal works bay by bay.
+    """
+
     def __init__(self, crane: Crane, terminal: str, driver: Driver | None = None) -> None:
-        """It has a `driver` if its terminal works bay by bay."""
         super().__init__(m.address("crane", terminal, crane.id))
-        self.crane, self.terminal, self.driver = crane, m.address("terminal", terminal), driver
+        self.crane = crane
+        self.terminal = m.address("terminal", terminal)
+        self.driver = driver
 
     def react(self, envelope: m.Envelope) -> Outgoing:
+        """Its answers to one message."""
         match body := envelope.body:
             case m.Wake():
                 windows = tuple(m.Window(**job.model_dump()) for job in self.crane.maintenance)
@@ -39,19 +45,21 @@ class CraneAgent(Agent):
                 raise self.unexpected(envelope)
 
     def _stop(self, start: float, end: float, share: float) -> Outage:
+        """Note a time in which it works at only this share of its pace."""
         outage = Outage(start=start, end=end, pace=share)
         self.crane = self.crane.but(outages=(*self.crane.outages, outage))
         return outage
 
     def _announce(self, outage: Outage) -> Outgoing:
-        """Bay by bay, a slow crane carries on, and shows it only in its reports."""
+        """Tell the terminal of an outage. Bay by bay, a slow crane carries on, and shows it only in its reports."""
         if not (self.driver and outage.pace):
             yield self.terminal, m.Breakdown(crane=self.crane.id, start=outage.start, end=outage.end)
 
     def _work(self, spells: tuple[m.Spell, ...]) -> m.WorkReport | m.WorkRefusal:
+        """A report of the moves that it makes in these spells, or a refusal of them all if it cannot work one."""
         reach = self.crane.reach
         for spell in spells:
-            if reach and (spell.stretch[0] < reach[0] - EPS or spell.stretch[1] > reach[1] + EPS):
+            if reach and (spell.stretch[0] < reach[0] - SLACK or spell.stretch[1] > reach[1] + SLACK):
                 return m.WorkRefusal(crane=self.crane.id, reason=f"{spell.call} lies beyond its reach")
             if pace(self.crane, spell.start, spell.end) < 1:
                 return m.WorkRefusal(crane=self.crane.id, reason=f"it is out of use when {spell.call} needs it")

@@ -17,23 +17,30 @@ from berthwise.solver.model import limits
 from berthwise.solver.model import plan as p
 from berthwise.solver.model.case import Case
 from berthwise.solver.model.parts import Terminal
-from berthwise.solver.tolerances import total
+from berthwise.solver.tolerances import SLACK, total
 
 #: Periods. A party's word for a longer stay is not taken.
 LONGEST = limits.PERIODS
+#: The most broken rules that an error lists.
+MOST_SHOWN = 5
 
 
 class History:
-    """Berths come from the vessels' orders, and gangs from what the cranes reported that they did."""
+    """A run as the hub's journal tells it, whether or not it has finished.
+
+    Berths come from the vessels' orders, and gangs from what the cranes reported that they did.
+    """
 
     def __init__(self, journal: Journal) -> None:
-        if "quays" not in (file := journal.fact("file") or {}):
+        file = journal.fact("file") or {}
+        if "quays" not in file:
             raise InputError(f"{journal.path}: is not a hub's journal. Name the hub's, or its folder.")
-        self.file, self.messages = HubFile.model_validate(file), 0
+        self.file = HubFile.model_validate(file)
+        self.messages = 0
         self.berths: dict[str, m.BerthOrder] = {}
         self.ends: dict[str, float] = {}
         self.services: list[p.Service] = []
-        self.gangs: dict[tuple[str, int], set[str]] = defaultdict(set)
+        self.gangs: dict[tuple[str, int], set[str]] = defaultdict(set)  # by call and period
         self.acts: dict[str, dict[int, Act]] = defaultdict(dict)  # by crane's address and step
         self.statements: dict[str, m.Statement] = {}
         for envelope in journal.envelopes():
@@ -64,23 +71,16 @@ class History:
                 self.statements[m.name_in(envelope.sender)] = body
 
     def _at(self, quay: Terminal) -> p.Plan:
-        step, rail = self.file.grid.hours, [crane.id for crane in quay.cranes]
+        """The stays that have ended at one terminal."""
+        step = self.file.grid.hours
         served = {
-            c: o
-            for c, o in self.berths.items()
-            if o.terminal == quay.id and 0 < self.ends.get(c, 0) - o.start < LONGEST * step
+            call: order
+            for call, order in self.berths.items()
+            if order.terminal == quay.id and 0 < self.ends.get(call, 0) - order.start < LONGEST * step
         }
         if quay.id in self.file.by_bay:
-            log, acts = Logbook(self.file.grid, quay), [self.acts[m.address("crane", quay.id, name)] for name in rail]
-            log.berthed, log.ends = (
-                {c: (o.position, o.start) for c, o in served.items()},
-                {c: self.ends[c] for c in served},
-            )
-            for number in range(
-                min(limits.PERIODS * limits.BAY_STEPS, max((n for own in acts for n in own), default=-1) + 1)
-            ):
-                log.record({k: own[number] for k, own in enumerate(acts) if number in own})
-            return log.to_plan()
+            return self._bay_by_bay(quay, served)
+        rail = [crane.id for crane in quay.cranes]
         berthings = []
         for call, order in served.items():
             periods = range(round(order.start / step), round(self.ends[call] / step))
@@ -88,9 +88,24 @@ class History:
             berthings.append(p.Berthing(**order.model_dump(), end=self.ends[call], cranes=cranes))
         return p.Plan(berthings=tuple(berthings))
 
+    def _bay_by_bay(self, quay: Terminal, served: Mapping[str, m.BerthOrder]) -> p.Plan:
+        """These stays with the cranes' paths, from replaying every reported step into a logbook."""
+        log = Logbook(self.file.grid, quay)
+        log.berthed = {call: (order.position, order.start) for call, order in served.items()}
+        log.ends = {call: self.ends[call] for call in served}
+        acts = [self.acts[m.address("crane", quay.id, crane.id)] for crane in quay.cranes]
+        last = max((number for own in acts for number in own), default=-1)
+        for number in range(min(limits.PERIODS * limits.BAY_STEPS, last + 1)):
+            log.record({k: own[number] for k, own in enumerate(acts) if number in own})
+        return log.to_plan()
+
     def plan(self, case: Case | None = None) -> p.Plan:
-        """With the case, it is checked and its costs are worked out. Without, they are the terminals' own word."""
-        parts, partners = list(map(self._at, self.file.quays)), {partner.id for partner in self.file.partners}
+        """The plan as carried out, with the outcome of the negotiations.
+
+        With the case, it is checked and its costs are worked out. Without, they are the terminals' own word.
+        """
+        parts = [self._at(quay) for quay in self.file.quays]
+        partners = {partner.id for partner in self.file.partners}
         moves = [p.Transfer(**move) for deal in self.deals for move in deal["transfers"]]
         plan = p.merged(parts).but(
             maintenance=tuple(self.services),
@@ -108,10 +123,10 @@ class History:
                 outsourced=tuple(sent for sent in plan.outsourced if any(c.id == sent.call for c in final.calls))
             )
             if broken := audit(case, plan):
-                raise BerthwiseError(
-                    "What the agents carried out is not a valid plan: " + "; ".join(map(str, broken[:5]))
-                )
-            items, plan = list(charges(final, plan)), costed(final, plan).but(status="feasible")
+                reasons = "; ".join(map(str, broken[:MOST_SHOWN]))
+                raise BerthwiseError(f"What the agents carried out is not a valid plan: {reasons}")
+            items = list(charges(final, plan))
+            plan = costed(final, plan).but(status="feasible")
             costs = dict.fromkeys(costs, 0.0) | totals(items, by="terminal")
             reimbursed = totals(
                 (item for item in items if item.term in ("transfer", "early") and item.amount), by="call"
@@ -121,11 +136,13 @@ class History:
         return plan.but(negotiation=self._outcome(costs, reimbursed, [move.call for move in moves]))
 
     def _outcome(self, costs: Mapping[str, float], reimbursed: Mapping[str, float], moved: list[str]) -> p.Outcome:
+        """Every party's account. A terminal that gave no statement is absent, and has none."""
         between = missed({name: statement.alone_ties for name, statement in self.statements.items()})
         alone = {
             name: None if s.alone is None else total([s.alone, between[name]]) for name, s in self.statements.items()
         }
         absent = tuple(quay.id for quay in self.file.quays if quay.id not in alone)
+        present = [quay.id for quay in self.file.quays if quay.id in alone]
 
         def paid(kind: m.Role, name: str) -> float:
             return total(-deal["receipts"].get(m.address(kind, name), 0.0) for deal in self.deals)
@@ -136,7 +153,7 @@ class History:
                 t: p.TerminalAccount(
                     alone=alone[t], cost=costs[t], paid=paid("terminal", t), changes=self.statements[t].changes
                 )
-                for t in (quay.id for quay in self.file.quays if quay.id in alone)
+                for t in present
             },
             vessels={
                 c: p.VesselAccount(reimbursed=reimbursed.get(c, 0.0), paid=paid("vessel", c))
@@ -151,7 +168,7 @@ class History:
 
 
 def settlement(deal: Mapping[str, Any]) -> p.Settlement:
-    """From a deal as the journal has it."""
+    """A deal as a plan shows it, from the deal as the journal has it."""
     payments = tuple(_who_pays_whom(deal["receipts"]))
     return p.Settlement(
         time=deal["time"], transfers=deal["transfers"], payments=payments, gain=deal["gain"], asks=deal["asks"]
@@ -160,9 +177,11 @@ def settlement(deal: Mapping[str, Any]) -> p.Settlement:
 
 def _who_pays_whom(receipts: Mapping[str, float]) -> Iterator[p.Payment]:
     """Turn net amounts that sum to zero into payments from one party to another."""
-    owed = {party: amount for party, amount in receipts.items() if amount > 1e-6}
+    owed = {party: amount for party, amount in receipts.items() if amount > SLACK}
     for payer, amount in receipts.items():
         for payee in owed:
-            if (part := min(-amount, owed[payee])) > 1e-6:
-                amount, owed[payee] = amount + part, owed[payee] - part
+            part = min(-amount, owed[payee])
+            if part > SLACK:
+                amount += part
+                owed[payee] -= part
                 yield p.Payment(payer=payer, payee=payee, amount=total([part]))

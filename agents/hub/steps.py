@@ -14,11 +14,14 @@ M = TypeVar("M", bound=m.Message)
 
 
 class Letter(NamedTuple):
+    """A message that a step wants sent. The router puts it in an envelope."""
+
     recipient: str
     body: m.Message
     conversation: str | None = None
 
 
+#: `Step[T]` is a step whose result is a T.
 Step = Generator[Sequence[Letter] | None, Sequence[m.Envelope], T]
 
 

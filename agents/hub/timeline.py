@@ -14,16 +14,24 @@ from berthwise.protocol import messages as m
 from berthwise.protocol.codec import TYPES
 from berthwise.protocol.logs import log
 from berthwise.solver.errors import NoPlanError
+from berthwise.solver.tolerances import DUST
 
-#: On the simulated clock, it moves by at most this many hours at a time, and orders go out for as long.
+#: The simulated clock moves by at most this many hours at a time, and orders go out for as long.
 SHIFT = 8.0
 #: How often the end of a run is put off for parties that are away.
 LAST_CALLS = 3
+#: A negotiation's seed is the run's plus so many for each hour, so that no two negotiations draw alike.
+SEEDS_PER_HOUR = 1000
+#: The most characters of a reason in the log.
+LONGEST_REASON = 1000
 
 
 @dataclass
 class Timeline:
-    """The hub stands in for the world, so it holds the script. No agent hears an item before its time."""
+    """The course of one run, as steps for the hub to take.
+
+    The hub stands in for the world, so it holds the script of events. No agent hears an item before its time.
+    """
 
     file: HubFile
     negotiate: Callable[[Ledger, int], Step[None]]  # one negotiation, given a seed
@@ -34,34 +42,51 @@ class Timeline:
     def __post_init__(self) -> None:
         file = self.file
         partners = {partner.id: partner for partner in file.partners}
-        self.ledger = Ledger(tuple(t.id for t in file.quays), partners, file.negotiation, file.homes, dict(file.homes))
+        self.ledger = Ledger(
+            terminals=tuple(quay.id for quay in file.quays),
+            partners=partners,
+            settings=file.negotiation,
+            homes=file.homes,
+            holders=dict(file.homes),
+        )
         self.script = deque(sorted(file.script, key=lambda item: item.time))
-        self.busy = True
-        self._last_calls: set[int] = set()
+        self.busy = True  # some terminal may have work left
+        self._last_calls: set[int] = set()  # the ledger's count of returns at each
 
     def steps(self) -> Step[None]:
-        ledger, period, troubled = self.ledger, self.file.grid.hours, False
+        """The whole run. It goes on while there is news to break or work to do, and then asks for the statements."""
+        ledger = self.ledger
+        troubled = False
         while self.script or self.busy or self.live or self._last_call():
-            if (news := list(self._due())) or troubled:
+            news = list(self._due())
+            if news or troubled:
                 yield from self._recover(news)
             if self.live:
                 yield from self._attend()
-            # Cranes that work bay by bay can fall behind in any period, and the port should hear of it at once.
-            periods = 1 if self.live or self.file.by_bay else max(1, math.floor(SHIFT / period))
-            until = round((round(ledger.now / period) + periods) * period, 9)
-            if self.script:
-                until = min(until, self.script[0].time) if self.busy or self.live else self.script[0].time
+            until = self._next_stop()
             returns = ledger.returns
             statuses = yield from ask(dict.fromkeys(ledger.terminals, m.Advance(until=until)), m.Status)
             self._heed_unserved(statuses)
-            ledger.now, ledger.last_call = until, False
+            ledger.now = until
+            ledger.last_call = False
             self.busy = any(status.busy for status in statuses.values()) or ledger.returns > returns
             troubled = any(status.troubled for status in statuses.values())
         yield from ask(dict.fromkeys(ledger.terminals, m.Close()), m.Statement)
 
+    def _next_stop(self) -> float:
+        """The hour to which the clock moves next. An idle port skips straight to its next news."""
+        period = self.file.grid.hours
+        # Cranes that work bay by bay can fall behind in any period, and the port should hear of it at once.
+        periods = 1 if self.live or self.file.by_bay else max(1, math.floor(SHIFT / period))
+        until = round((round(self.ledger.now / period) + periods) * period, 9)
+        if not self.script:
+            return until
+        return min(until, self.script[0].time) if self.busy or self.live else self.script[0].time
+
     def _last_call(self) -> bool:
-        """A simulated week can pass while a party restarts, so the hub waits once more before it ends without it."""
-        ledger, made = self.ledger, self._last_calls
+        """Whether to wait once more for absent parties, as a simulated week can pass while one restarts."""
+        ledger = self.ledger
+        made = self._last_calls
         ledger.last_call = bool(ledger.absent) and ledger.returns not in made and len(made) < LAST_CALLS
         if ledger.last_call:
             made.add(ledger.returns)
@@ -69,26 +94,29 @@ class Timeline:
         return ledger.last_call
 
     def _due(self) -> Iterator[Letter]:
-        while self.script and self.script[0].time <= self.ledger.now + 1e-9:
+        """Take the items whose time has come off the script."""
+        while self.script and self.script[0].time <= self.ledger.now + DUST:
             item = self.script.popleft()
             yield Letter(item.recipient, TYPES[item.type].model_validate(item.body))
 
     def _from_now(self, news: list[Letter]) -> Iterator[Letter]:
-        """A breakdown or a closure does not reach back into a period that has begun."""
+        """The news, with no breakdown or closure reaching back into a period that has begun."""
         for letter in news:
-            if not isinstance(body := letter.body, m.Breakdown | m.Closure):
+            body = letter.body
+            if not isinstance(body, m.Breakdown | m.Closure):
                 yield letter
             elif body.end > max(body.start, self.ledger.now):
                 yield letter._replace(body=body.model_copy(update={"start": max(body.start, self.ledger.now)}))
 
     def _recover(self, news: list[Letter]) -> Step[None]:
+        """Break the news, have every terminal plan again, and let them trade."""
         ledger = self.ledger
         yield list(self._from_now(news))
         self.report("planning")
         yield from self._replan()
         if len(ledger.terminals) + len(ledger.partners) > 1:
             self.report("negotiating")
-            yield from self.negotiate(ledger, self.file.seed + round(1000 * ledger.now))
+            yield from self.negotiate(ledger, self.file.seed + round(SEEDS_PER_HOUR * ledger.now))
 
     def _replan(self) -> Step[None]:
         """All plan at once. Then, one at a time, they answer each other's times where a connection is missed."""
@@ -111,19 +139,18 @@ class Timeline:
         ticked = False
         while self.live and not ticked:
             heard = yield None
-            ticked, requests = (
-                any(sent.sender == m.CLOCK for sent in heard),
-                [sent for sent in heard if sent.sender == m.OPERATOR],
-            )
+            ticked = any(sent.sender == m.CLOCK for sent in heard)
+            requests = [sent for sent in heard if sent.sender == m.OPERATOR]
             self.live = not any(isinstance(sent.body, m.Finish) for sent in requests)
             receipts = [
                 Letter(m.OPERATOR, m.Ack(), sent.conversation)
                 for sent in requests
                 if not isinstance(sent.body, m.ShowPlan)
             ]
-            if news := [
+            news = [
                 Letter(sent.recipient, sent.body, sent.conversation) for sent in requests if sent.recipient != m.HUB
-            ]:
+            ]
+            if news:
                 self.busy = True
                 yield from self._recover(news + receipts)
             elif receipts:
@@ -135,8 +162,9 @@ class Timeline:
                 yield [Letter(m.OPERATOR, overview, conversation) for conversation in asking]
 
     def _heed_unserved(self, statuses: Mapping[str, m.Status]) -> None:
+        """Raise or log if any terminal has a call with no berth."""
         if stranded := {name: status.unserved for name, status in statuses.items() if status.unserved}:
             places = "; ".join(f"{name} has no place for {', '.join(calls)}" for name, calls in stranded.items())
             if self.strict:
                 raise NoPlanError(places, [call for calls in stranded.values() for call in calls])
-            log("unserved", logging.WARNING, reason=places[:1000], hour=self.ledger.now)
+            log("unserved", logging.WARNING, reason=places[:LONGEST_REASON], hour=self.ledger.now)

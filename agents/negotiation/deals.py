@@ -18,6 +18,8 @@ def worth(quote: Quote) -> float:
 
 @dataclass(frozen=True)
 class Deal:
+    """Moves of calls, with the quote of each terminal that they concern. It is carried out whole or not at all."""
+
     moves: tuple[Move, ...]
     quotes: Mapping[str, Quote]  # by terminal
     #: By terminal, what it bears besides its price: connections between terminals, and partners' charges.
@@ -32,6 +34,7 @@ class Deal:
 
     @property
     def gain(self) -> float:
+        """What the port saves, once every ask and every vessel's compensation is paid."""
         return -math.fsum([*self.asks.values(), *self.compensation.values()])
 
     @property
@@ -49,6 +52,6 @@ class Deal:
         paid = defaultdict(float, self.asks)
         for terminal, share in shares.items():
             paid[terminal] += self.gain * share / math.fsum(shares.values())
-        return {address("terminal", name): amount for name, amount in paid.items()} | {
-            address("vessel", move.call): self.compensation.get(move.call, 0.0) for move in self.moves
-        }
+        terminals = {address("terminal", name): amount for name, amount in paid.items()}
+        vessels = {address("vessel", move.call): self.compensation.get(move.call, 0.0) for move in self.moves}
+        return terminals | vessels

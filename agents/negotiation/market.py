@@ -1,4 +1,17 @@
-"""The hub's side of a negotiation: the steps from which mechanisms are built."""
+"""The hub's side of a negotiation: the steps from which mechanisms are built.
+
+- A call's *home* is the terminal that it was booked at, and its *holder* is whoever has it now. A *host* is a terminal
+  or an outside *partner* to which it could go.
+- A *change* is the calls that one terminal would give and take. A *quote* is its price for a change, which is negative
+  if it would pay.
+- A *proposal* says where some calls would go. With a quote from each terminal that it concerns, it is a *deal*.
+- A *tie* is a terminal's end of a connection with another terminal. A quote carries the ties that its plan would have.
+- *Effort* scales the search that a terminal spends on a price. *Progress* runs from 0 to 1 towards a deadline.
+
+Only `commit` moves a call or money, and only if the deal is worth making and every party to it agrees. A terminal's
+answer is not trusted: a quote counts only if it is for calls that the terminal may give or take. A call can be traded
+only once its vessel has named its terms.
+"""
 
 import random
 from collections import Counter, defaultdict
@@ -11,13 +24,15 @@ from berthwise.agents.ties import missed
 from berthwise.protocol import messages as m
 from berthwise.protocol.conversations import Coordinator
 from berthwise.protocol.logs import refused
-from berthwise.solver.tolerances import total
+from berthwise.solver.tolerances import DUST, SLACK, total
 
 #: Where some calls would go: call -> terminal or partner.
 Proposal = Mapping[str, str]
 
 #: A prepared deal must be accepted within this many beats.
 PATIENCE = 3
+#: The places at a partner that sets no limit.
+UNLIMITED = 10**6
 
 
 class Market:
@@ -25,13 +40,15 @@ class Market:
 
     def __init__(self, ledger: Ledger, seed: int) -> None:
         self._ledger = ledger
-        self.terminals, self.partners, self.tariff = ledger.terminals, ledger.partners, ledger.settings.tariff
+        self.terminals = ledger.terminals
+        self.partners = ledger.partners
+        self.tariff = ledger.settings.tariff
         self.random = random.Random(seed)
         #: For each call that has been offered: who has it, and its vessel's terms.
         self.holders: dict[str, str] = {}
         self.terms: dict[str, m.Terms] = {}
-        self._hints: tuple[m.Tie, ...] = ()
-        self._traded: set[str] = set()
+        self._hints: tuple[m.Tie, ...] = ()  # the ties that the latest offers would make, for hosts to plan around
+        self._traded: set[str] = set()  # terminals
 
     def rounds(self, usual: int) -> Iterable[int]:
         """Count off the rounds: as many as the case asks for, or else `usual`."""
@@ -40,6 +57,7 @@ class Market:
             yield number
 
     def _others(self, terminal: str, quotes: Mapping[str, m.Quote] | None = None) -> tuple[m.Tie, ...]:
+        """The ties that a terminal should plan around. Later ones override: hints, then the ledger's, then `quotes`."""
         latest = {name: quote.ties for name, quote in (quotes or {}).items()}
         board = [tie for name, ties in self._ledger.ties.items() if name != terminal for tie in ties]
         return (*self._hints, *board, *(tie for name, ties in latest.items() if name != terminal for tie in ties))
@@ -50,9 +68,8 @@ class Market:
         requests = {
             t: m.CallForOffers(round=round_number, ties=self._others(t), progress=progress) for t in self.terminals
         }
-        offers = {
-            name: self._sound(name, offer.quotes, ()) for name, offer in (yield from ask(requests, m.Offer)).items()
-        }
+        answers = yield from ask(requests, m.Offer)
+        offers = {name: self._sound(name, offer.quotes, ()) for name, offer in answers.items()}
         self._hints = tuple(tie for quotes in offers.values() for quote in quotes for tie in quote.ties)
         yield from self._enquire(offers)
         return {name: [q for q in quotes if self.terms.keys() >= set(q.change.give)] for name, quotes in offers.items()}
@@ -61,14 +78,12 @@ class Market:
         """The quotes that change something, give only the terminal's own calls, and take only what it was offered."""
         sound = []
         for quote in quotes:
-            give, take = quote.change.give, quote.change.take
-            own = [self._ledger.holders.get(call) == terminal for call in (*give, *take)]
-            if (
-                own
-                and own == [True] * len(give) + [False] * len(take)
-                and len({*give, *take}) == len(own)
-                and all(c in may_take for c in take)
-            ):
+            give = quote.change.give
+            take = quote.change.take
+            calls = (*give, *take)
+            gives_its_own = all(self._ledger.holders.get(call) == terminal for call in give)
+            takes_offered = all(self._ledger.holders.get(call) != terminal and call in may_take for call in take)
+            if calls and len(set(calls)) == len(calls) and gives_its_own and takes_offered:
                 sound.append(quote)
             else:
                 refused(
@@ -78,24 +93,27 @@ class Market:
         return sound
 
     def _enquire(self, quotes: Mapping[str, Sequence[m.Quote]]) -> Step[None]:
+        """Ask for the terms of each vessel that these quotes would give away, unless they are known."""
         new = {
             call: name for name, own in quotes.items() for q in own for call in q.change.give if call not in self.terms
         }
+        if not new:
+            return
         letters = []
         for call, holder in new.items():
             hosts = tuple(name for name in self.terminals if name != holder)
             letters.append(Letter(m.address("vessel", call), m.Enquiry(hosts=hosts, partners=tuple(self.partners))))
-        for reply in (yield letters) if letters else ():
-            if (
-                isinstance(terms := reply.body, m.Terms)
-                and terms.call in new
-                and terms.home == self._ledger.homes[terms.call]
-            ):
-                self.holders[terms.call], self.terms[terms.call] = new[terms.call], terms
+        replies = yield letters
+        for reply in replies:
+            terms = reply.body
+            if isinstance(terms, m.Terms) and terms.call in new and terms.home == self._ledger.homes[terms.call]:
+                self.holders[terms.call] = new[terms.call]
+                self.terms[terms.call] = terms
 
     def hosts(self, call: str) -> list[str]:
         """The terminals and partners to which an offered call could go."""
-        terms, holder = self.terms[call], self.holders[call]
+        terms = self.terms[call]
+        holder = self.holders[call]
         if holder in self.partners:
             return []
         hosts = [name for name in self.terminals if name != holder and (name == terms.home or name in terms.accepts)]
@@ -104,7 +122,7 @@ class Market:
     def places(self, partner: str) -> int:
         """How many more calls a partner takes."""
         most = self.partners[partner].max_guests
-        return 10**6 if most is None else most - self._ledger.outsourced[partner]
+        return UNLIMITED if most is None else most - self._ledger.outsourced[partner]
 
     def charge(self, call: str, host: str) -> float:
         """What a move costs besides the terminals' prices: the vessel's compensation, and a partner's bill."""
@@ -113,6 +131,7 @@ class Market:
         return bill + self._compensation(call)
 
     def _compensation(self, call: str) -> float:
+        """A vessel is compensated only for leaving its home."""
         return self.terms[call].compensation if self.holders[call] == self.terms[call].home else 0.0
 
     def bids(
@@ -124,18 +143,18 @@ class Market:
     def _bids(
         self, changes: Mapping[str, Iterable[m.Change]], effort: float, progress: float, assumed: Mapping[str, m.Quote]
     ) -> Step[dict[str, dict[m.Change, m.Quote]]]:
-        requests = {
-            name: m.CallForBids(changes=unique, ties=self._others(name, assumed), effort=effort, progress=progress)
-            for name, own in changes.items()
-            if (unique := tuple(dict.fromkeys(own)))
-        }
+        """`bids`, with each terminal planning around the ties of the others' `assumed` quotes."""
+        requests = {}
+        for name, own in changes.items():
+            if unique := tuple(dict.fromkeys(own)):
+                ties = self._others(name, assumed)
+                requests[name] = m.CallForBids(changes=unique, ties=ties, effort=effort, progress=progress)
         answers = yield from ask(requests, m.Bids)
-        return {
-            name: {q.change: q for q in answers[name].quotes if q.change in requests[name].changes}
-            if name in answers
-            else {}
-            for name in self.terminals
-        }
+        bids: dict[str, dict[m.Change, m.Quote]] = {name: {} for name in self.terminals}
+        for name in self.terminals:
+            if name in answers:
+                bids[name] = {q.change: q for q in answers[name].quotes if q.change in requests[name].changes}
+        return bids
 
     def demand(
         self, prices: Mapping[str, Mapping[str, float]], effort: float = 1.0, guess: bool = False
@@ -149,9 +168,10 @@ class Market:
             for name, own in prices.items()
             if own
         }
+        answers = yield from ask(requests, m.Bids)
         quotes = {
             name: self._sound(name, bids.quotes[:1], prices[name].keys() & self.terms.keys())
-            for name, bids in (yield from ask(requests, m.Bids)).items()
+            for name, bids in answers.items()
         }
         yield from self._enquire(quotes)
         return {name: q for name, own in quotes.items() for q in own if self.terms.keys() >= set(q.change.give)}
@@ -162,7 +182,8 @@ class Market:
 
     def changes(self, proposal: Proposal) -> dict[str, m.Change]:
         """What a proposal means for each terminal that it concerns."""
-        gives, takes = defaultdict(list), defaultdict(list)
+        gives = defaultdict(list)
+        takes = defaultdict(list)
         for call in sorted(proposal):
             gives[self.holders[call]].append(call)
             takes[proposal[call]].append(call)
@@ -170,34 +191,33 @@ class Market:
 
     def deal(self, proposal: Proposal, quotes: Mapping[str, m.Quote]) -> Deal:
         """Put quotes together, and price the connections that they make or break, wherever those fall."""
-        before, after = (
-            missed(self._ledger.ties),
-            missed(self._ledger.ties | {name: q.ties for name, q in quotes.items()}),
-        )
+        before = missed(self._ledger.ties)
+        after = missed(self._ledger.ties | {name: quote.ties for name, quote in quotes.items()})
         harms = {name: after[name] - before.get(name, 0.0) for name in after}
         for call, host in proposal.items():
             harms[self.holders[call]] += self.charge(call, host) - self._compensation(call)
         return Deal(
-            tuple(m.Move(call=call, source=self.holders[call], target=proposal[call]) for call in sorted(proposal)),
-            dict(quotes),
-            {name: harm for name, harm in harms.items() if abs(harm) > 1e-9},
-            {call: self._compensation(call) for call in proposal},
+            moves=tuple(
+                m.Move(call=call, source=self.holders[call], target=proposal[call]) for call in sorted(proposal)
+            ),
+            quotes=dict(quotes),
+            harms={name: harm for name, harm in harms.items() if abs(harm) > DUST},
+            compensation={call: self._compensation(call) for call in proposal},
         )
 
     def possible(self, proposal: Proposal) -> bool:
+        """Whether a proposal moves some call, each to one of its hosts, and no more to a partner than it takes."""
         sent = Counter(host for host in proposal.values() if host in self.partners)
         in_reach = all(call in self.terms and host in self.hosts(call) for call, host in proposal.items())
         return bool(proposal) and in_reach and all(count <= self.places(partner) for partner, count in sent.items())
 
     def appraise(self, proposals: Iterable[Proposal], effort: float = 1.0, progress: float = 0.0) -> Step[list[Deal]]:
         """The proposals for which every terminal concerned names a price, as deals, the best first."""
-        unique = [
-            dict(items) for items in dict.fromkeys(tuple(sorted(p.items())) for p in proposals if self.possible(p))
-        ]
+        distinct = dict.fromkeys(tuple(sorted(p.items())) for p in proposals if self.possible(p))
+        unique = [dict(items) for items in distinct]
         needs = [self.changes(proposal) for proposal in unique]
-        bids = yield from self.bids(
-            {t: [need[t] for need in needs if t in need] for t in self.terminals}, effort, progress
-        )
+        wanted = {t: [need[t] for need in needs if t in need] for t in self.terminals}
+        bids = yield from self.bids(wanted, effort, progress)
         deals = [
             self.deal(proposal, {name: bids[name][change] for name, change in need.items()})
             for proposal, need in zip(unique, needs, strict=True)
@@ -211,13 +231,17 @@ class Market:
         for name in self.terminals:
             ties = self._ledger.ties | {terminal: quote.ties for terminal, quote in deal.quotes.items()}
             without = sum(missed(ties | {name: ()}).values())
-            if sum(missed(ties).values()) > without + 1e-9:
-                change = deal.quotes[name].change if name in deal.quotes else m.Change()
-                quote = (yield from self._bids({name: [change]}, effort, progress, deal.quotes))[name].get(change)
-                if quote and (other := self.deal(proposal, {**deal.quotes, name: quote})).worth > deal.worth + 1e-6:
-                    # A terminal that moves no vessel joins only to save a connection, not for a luckier search.
-                    joins = name in deal.quotes or sum(other.harms.values()) < sum(deal.harms.values()) - 1e-9
-                    deal = other if joins else deal
+            if sum(missed(ties).values()) <= without + DUST:
+                continue
+            change = deal.quotes[name].change if name in deal.quotes else m.Change()
+            bids = yield from self._bids({name: [change]}, effort, progress, deal.quotes)
+            if change not in bids[name]:
+                continue
+            other = self.deal(proposal, {**deal.quotes, name: bids[name][change]})
+            # A terminal that moves no vessel joins only to save a connection, not for a luckier search.
+            joins = name in deal.quotes or sum(other.harms.values()) < sum(deal.harms.values()) - DUST
+            if joins and other.worth > deal.worth + SLACK:
+                deal = other
         return deal
 
     def commit(self, deal: Deal, shares: Mapping[str, float] | None = None) -> Step[bool]:
@@ -226,35 +250,44 @@ class Market:
         if not deal.quotes or any(self.holders[move.call] != move.source for move in deal.moves):
             return False
         deal = self.deal(proposal, deal.quotes)  # other deals may have changed the connections since
-        if deal.worth <= 1e-6 or (proposal and not self.possible(proposal)):
+        if deal.worth <= SLACK or (proposal and not self.possible(proposal)):
             return False
         payments = deal.payments(shares)
         self._ledger.proposed += 1
-        name, coordinator = f"deal-{self._ledger.proposed}", Coordinator(payments)
+        name = f"deal-{self._ledger.proposed}"
+        coordinator = Coordinator(payments)
         letters = [Letter(party, self._prepare(deal, party, payment), name) for party, payment in payments.items()]
-        for reply in (yield letters):
+        replies = yield letters
+        for reply in replies:
             if reply.conversation == name:
                 coordinator.receive(reply.sender, reply.body)
-        if committed := isinstance(decision := coordinator.deadline(), m.Commit):
+        decision = coordinator.deadline()
+        committed = isinstance(decision, m.Commit)
+        if committed:
             self._record(name, deal, payments)
         # The hub keeps the decision for a party that has fallen silent, until it is back.
         yield [Letter(party, decision, name) for party in payments]
         return committed
 
     def _record(self, name: str, deal: Deal, receipts: Mapping[str, float]) -> None:
-        ledger, proposal = self._ledger, {move.call: move.target for move in deal.moves}
+        """Enter a committed deal in the ledger, from which it goes to the journal."""
+        ledger = self._ledger
+        proposal = {move.call: move.target for move in deal.moves}
         self.holders |= proposal
         ledger.holders |= proposal
         ledger.outsourced.update(host for host in proposal.values() if host in self.partners)
         ledger.ties |= {terminal: quote.ties for terminal, quote in deal.quotes.items()}
-        self._hints, self._traded = (), self._traded | deal.quotes.keys()
-        terms = {
-            "receipts": receipts,
-            "gain": total([deal.gain]),
-            "asks": {t: total([ask]) for t, ask in deal.asks.items()},
-        }
+        self._hints = ()
+        self._traded.update(deal.quotes)
         ledger.unrecorded.append(
-            {"conversation": name, "time": ledger.now, "transfers": [move.model_dump() for move in deal.moves], **terms}
+            {
+                "conversation": name,
+                "time": ledger.now,
+                "transfers": [move.model_dump() for move in deal.moves],
+                "receipts": receipts,
+                "gain": total([deal.gain]),
+                "asks": {terminal: total([price]) for terminal, price in deal.asks.items()},
+            }
         )
 
     def close(self) -> Step[None]:
@@ -267,12 +300,15 @@ class Market:
             for t in self.terminals
             if t in self._traded
         }
-        for name, bids in (yield from ask(requests, m.Bids)).items():
-            for quote in (quote for quote in bids.quotes[:1] if quote.change == m.Change()):
-                yield from self.commit(self.deal({}, {name: quote}))
+        answers = yield from ask(requests, m.Bids)
+        for name, bids in answers.items():
+            if bids.quotes and bids.quotes[0].change == m.Change():
+                yield from self.commit(self.deal({}, {name: bids.quotes[0]}))
 
     def _prepare(self, deal: Deal, party: str, payment: float) -> m.Prepare:
-        name, deadline = m.name_in(party), self._ledger.beat + PATIENCE
+        """What one party is asked to agree to. It is shown only its own moves and its own payment."""
+        name = m.name_in(party)
+        deadline = self._ledger.beat + PATIENCE
         if party.startswith("vessel/"):
             return m.Prepare(
                 moves=tuple(move for move in deal.moves if move.call == name), payment=payment, deadline=deadline

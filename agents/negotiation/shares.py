@@ -12,14 +12,17 @@ from berthwise.solver.grid.problem import Situation
 from berthwise.solver.methods.solve import Request, solve
 from berthwise.solver.model.case import Case, home, in_hindsight
 from berthwise.solver.model.plan import Outcome, Shares
+from berthwise.solver.tolerances import DUST, SLACK
 
 #: What each group of terminals can gain by itself. Groups that are left out gain nothing.
 Game = Mapping[frozenset[str], float]
 
+#: Every group needs two plans, and the groups double with each terminal.
 MOST_TERMINALS = 8
 
 
 def check_size(case: Case) -> None:
+    """Refuse a port with too many terminals for shares, before any time is spent on its run."""
     if len(case.terminals) > MOST_TERMINALS:
         raise InputError(
             f"shares: need a plan for every group of terminals, so are limited to {MOST_TERMINALS} of them."
@@ -32,7 +35,10 @@ def groups(players: Sequence[str]) -> list[frozenset[str]]:
 
 
 def shapley(players: Sequence[str], game: Game) -> dict[str, float]:
-    """What each player adds to those before it, on average over all orders."""
+    """The Shapley value: what each player adds to those before it, on average over all orders.
+
+    Shapley, "A value for n-person games", Contributions to the Theory of Games II, 1953.
+    """
     return {
         player: math.fsum(
             (game.get(group | {player}, 0.0) - game.get(group, 0.0))
@@ -45,11 +51,16 @@ def shapley(players: Sequence[str], game: Game) -> dict[str, float]:
 
 
 def nucleolus(players: Sequence[str], game: Game) -> dict[str, float]:
-    """Make the worst-treated group as well off as it can be, then the next, by one linear programme after another."""
+    """The nucleolus: the shares that make the worst-treated group as well off as it can be, then the next, and so on.
+
+    Each linear programme raises the least surplus of the groups that are waiting, and settles those that bind.
+    Schmeidler, "The nucleolus of a characteristic function game", SIAM Journal on Applied Mathematics 17, 1969.
+    """
     from scipy.optimize import linprog
 
-    whole, count = game.get(frozenset(players), 0.0), len(players)
-    scale = max([1e-9, *map(abs, game.values())])
+    whole = game.get(frozenset(players), 0.0)
+    count = len(players)
+    scale = max([DUST, *map(abs, game.values())])
     waiting = [
         (np.array([float(p in group) for p in players]), game.get(group, 0.0) / scale) for group in groups(players)
     ]
@@ -66,25 +77,30 @@ def nucleolus(players: Sequence[str], game: Game) -> dict[str, float]:
             b_eq=[value for _, value in settled],
             bounds=[*bounds, (None, None)],
         )
-        shares, surplus = result.x[:count], result.x[count]
+        shares = result.x[:count]
+        surplus = result.x[count]
         # A group with a dual price is tight in every optimal solution.
         settled += [
             (row, value + surplus)
             for (row, value), dual in zip(waiting, result.ineqlin.marginals, strict=True)
-            if dual < -1e-9
+            if dual < -DUST
         ]
+        # A group whose total follows from the settled ones has nothing left to raise.
         rows = [members for members, _ in settled]
         waiting = [item for item in waiting if np.linalg.matrix_rank([*rows, item[0]]) > np.linalg.matrix_rank(rows)]
     return {player: float(share * scale) for player, share in zip(players, shares, strict=True)}
 
 
 def divide(gains: Mapping[str, float], game: Game) -> Shares:
-    """The port as a whole is worth what it really gained."""
+    """What each terminal gained, beside its fair shares, and whether any group would have done better by itself.
+
+    The port as a whole is worth what it really gained.
+    """
     players = list(gains)
     game = {**game, frozenset(players): math.fsum(gains.values())}
     shortfalls = {group: game.get(group, 0.0) - math.fsum(gains[p] for p in group) for group in groups(players)}
     worst = max(shortfalls, key=shortfalls.__getitem__, default=frozenset())
-    in_core = shortfalls.get(worst, 0.0) <= 1e-6 * max(1.0, *map(abs, game.values()))
+    in_core = shortfalls.get(worst, 0.0) <= SLACK * max(1.0, *map(abs, game.values()))
     return Shares(
         gains={player: round(gain, 6) for player, gain in gains.items()},
         shapley={player: round(share, 6) for player, share in shapley(players, game).items()},
@@ -98,10 +114,14 @@ def divide(gains: Mapping[str, float], game: Game) -> Shares:
 def fair_shares(
     case: Case, outcome: Outcome, budget: Budget, seed: int, progress: Callable[[str], None]
 ) -> Shares | None:
-    """A group's worth is what a central planner of its terminals saves by transfers. None if there is no `alone`."""
+    """The shares of a run's gain, or None if it is not known what the terminals would have cost alone.
+
+    A group's worth is what a central planner of its terminals saves by transfers.
+    """
     if outcome.alone is None:
         return None
-    case, game = in_hindsight(case), {}
+    case = in_hindsight(case)
+    game = {}
     for group in groups(list(outcome.terminals)):
         if len(group) > 1 or case.partners:
             progress(f"planning for {', '.join(sorted(group))}")

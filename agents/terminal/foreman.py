@@ -10,46 +10,47 @@ from berthwise.solver.bays.logbook import Act
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.grid.problem import Elsewhere
 from berthwise.solver.model.case import Case
+from berthwise.solver.tolerances import SLACK, STEP_SLACK
 
 
 class Foreman:
-    """Orders one step at a time, and mends the paths as soon as a crane reports anything else."""
+    """Leads one shift, up to `until`. It orders one step at a time, and mends the paths if a crane does anything else.
+
+    Vessels that are told to sail are added to `sailed`.
+    """
 
     def __init__(self, book: BayBook, setting: Case, elsewhere: Elsewhere, until: float, sailed: set[str]) -> None:
-        self.book, self.setting, self.elsewhere, self.until, self.sailed = book, setting, elsewhere, until, sailed
-        self.terminal, self.log = setting.terminals[0], book.logbook(setting)
+        self.book = book
+        self.setting = setting
+        self.elsewhere = elsewhere
+        self.until = until
+        self.sailed = sailed
+        self.terminal = setting.terminals[0]
+        self.log = book.logbook(setting)
+        #: The current step's acts, by each crane's place on the rail.
         self.ordered: dict[int, Act] = {}
         self.reported: dict[int, Act] = {}
 
     @property
     def waiting(self) -> bool:
-        """For a crane that has not reported. Nothing else can go on at this terminal meanwhile."""
+        """Whether a crane has yet to report. Nothing else can go on at this terminal meanwhile."""
         return self.reported.keys() != self.ordered.keys()
 
     def lead(self) -> Outgoing:
-        """Everything up to the next step that needs the cranes, or else to the end of the shift."""
-        book, log = self.book, self.log
+        """The orders up to the next step that needs the cranes, or else to the end of the shift."""
+        book = self.book
+        log = self.log
         while True:
             for name in [name for name in log.ends if name not in self.sailed]:
                 self.sailed.add(name)
                 yield m.address("vessel", name), m.SailOrder(call=name, end=log.ends[name])
-            if log.now >= self.until - 1e-6:
+            if log.now >= self.until - SLACK:
                 busy = bool(book.served(self.setting).calls) or any(s.start >= self.until for s in log.services)
                 yield m.HUB, m.Status(busy=busy, troubled=book.stale, unserved=book.unserved)
                 return
-            for name in log.berth_due(book.case(self.setting), book.script):
-                position, start = log.berthed[name]
-                yield (
-                    m.address("vessel", name),
-                    m.BerthOrder(call=name, terminal=self.terminal.id, position=position, start=start),
-                )
-            for s in (service for service in log.services if abs(service.start - log.now) < 1e-6):
-                position = log.positions[[crane.id for crane in self.terminal.cranes].index(s.crane)][-1]
-                yield (
-                    m.address("crane", self.terminal.id, s.crane),
-                    m.ParkOrder(**s.model_dump() | {"position": position}),
-                )
-            self.ordered, self.reported = dict(book.script.acts.get(log.step, {})), {}
+            yield from self._berth_and_park()
+            self.ordered = dict(book.script.acts.get(log.step, {}))
+            self.reported = {}
             for k, act in self.ordered.items():
                 order = m.StepOrder(step=log.step, hours=log.grid.step, position=act.position, work=act.work)
                 yield m.address("crane", self.terminal.id, self.terminal.cranes[k].id), order
@@ -58,8 +59,26 @@ class Foreman:
             log.record({})
             book.sail(self.setting)
 
+    def _place_of(self, crane: str) -> int:
+        return [own.id for own in self.terminal.cranes].index(crane)
+
+    def _berth_and_park(self) -> Outgoing:
+        """The orders for the vessels that berth now, and for the cranes whose maintenance begins."""
+        log = self.log
+        for name in log.berth_due(self.book.case(self.setting), self.book.script):
+            position, start = log.berthed[name]
+            berth = m.BerthOrder(call=name, terminal=self.terminal.id, position=position, start=start)
+            yield m.address("vessel", name), berth
+        for service in log.services:
+            if abs(service.start - log.now) < SLACK:
+                position = log.positions[self._place_of(service.crane)][-1]
+                park = m.ParkOrder(**service.model_dump() | {"position": position})
+                yield m.address("crane", self.terminal.id, service.crane), park
+
     def hear(self, report: m.StepReport) -> Outgoing:
-        book, k = self.book, [crane.id for crane in self.terminal.cranes].index(report.crane)
+        """Take a crane's report. The last of a step closes it, and brings the next orders."""
+        book = self.book
+        k = self._place_of(report.crane)
         if report.step != self.log.step or k not in self.ordered or not self.waiting:
             raise PeerError(f"{report.crane} reports a step that it was not ordered to take")
         self.reported[k] = Act(report.position, report.work, report.moves)
@@ -68,21 +87,25 @@ class Foreman:
             return []
         self.log.record(self.reported)
         if not all(_same(self.ordered[k], act) for k, act in self.reported.items()):
-            assert book.schedule
-            book.excused |= dict.fromkeys(book.calls.keys() & self.log.berthed.keys(), self.log.now)
-            before = book.schedule.stays()
-            book.sail(self.setting)
-            book.reschedule(self.setting, None, self.elsewhere, Meter(Budget(work=MENDING)), self.log.step)
-            book.stale |= any(
-                end > before[name][2] + self.log.grid.hours for name, (_, _, end) in book.schedule.stays().items()
-            )
+            self._mend()
         book.sail(self.setting)
         return self.lead()
 
+    def _mend(self) -> None:
+        """Schedule the cranes again from where they are. If a stay slips by over a period, the plan is stale."""
+        book = self.book
+        assert book.schedule
+        book.excused |= dict.fromkeys(book.calls.keys() & self.log.berthed.keys(), self.log.now)
+        ends = {name: end for name, (_, _, end) in book.schedule.stays().items()}
+        book.sail(self.setting)
+        book.reschedule(self.setting, None, self.elsewhere, Meter(Budget(work=MENDING)), self.log.step)
+        book.stale |= any(end > ends[name] + self.log.grid.hours for name, (_, _, end) in book.schedule.stays().items())
+
 
 def _same(ordered: Act, done: Act) -> bool:
+    """Whether a crane did as it was told."""
     return (
-        abs(ordered.position - done.position) < 1e-5
+        abs(ordered.position - done.position) < STEP_SLACK
         and ordered.work == done.work
         and math.isclose(ordered.moves, done.moves)
     )

@@ -7,34 +7,37 @@ from berthwise.agents.base import Outgoing
 from berthwise.protocol import messages as m
 from berthwise.solver.model.case import Case
 from berthwise.solver.model.plan import Berthing, Plan
-
-EPS = 1e-6
+from berthwise.solver.tolerances import SLACK
 
 
 def orders(case: Case, plan: Plan, since: float, until: float, sailed: set[str]) -> Outgoing:
     """Orders for [since, until) at the one terminal of `case`. Vessels that are told to sail are added to `sailed`."""
-    terminal, lengths = case.terminals[0].id, {call.id: call.length for call in case.calls}
+    terminal = case.terminals[0].id
+    lengths = {call.id: call.length for call in case.calls}
     spells: dict[str, list[m.Spell]] = defaultdict(list)
     for service in plan.maintenance:
-        if since - EPS <= service.start < until - EPS:
+        if since - SLACK <= service.start < until - SLACK:
             yield m.address("crane", terminal, service.crane), m.ParkOrder(**service.model_dump())
     for b in plan.berthings:
-        if b.call in sailed or b.start >= until - EPS:
+        if b.call in sailed or b.start >= until - SLACK:
             continue
         vessel = m.address("vessel", b.call)
-        if b.start >= since - EPS:
+        if b.start >= since - SLACK:
             yield vessel, m.BerthOrder(call=b.call, terminal=terminal, position=b.position, start=b.start)
         for crane, spell in _spells(case, b, lengths[b.call], since, until):
             spells[crane].append(spell)
-        if b.end <= until + EPS:
+        if b.end <= until + SLACK:
             sailed.add(b.call)
             yield vessel, m.SailOrder(call=b.call, end=b.end)
     for crane, work in sorted(spells.items()):
-        yield (m.address("crane", terminal, crane), m.WorkOrder(spells=tuple(sorted(work, key=lambda s: s.start))))
+        in_order = tuple(sorted(work, key=lambda spell: spell.start))
+        yield m.address("crane", terminal, crane), m.WorkOrder(spells=in_order)
 
 
 def _spells(case: Case, berthing: Berthing, length: float, since: float, until: float) -> Iterator[tuple[str, m.Spell]]:
-    step, gangs = case.grid.hours, berthing.cranes
+    """Each crane's spells on one stay within [since, until). A spell lasts as long as the gang stays the same."""
+    step = case.grid.hours
+    gangs = berthing.cranes
     first = max(0, round((since - berthing.start) / step))
     last = min(len(gangs), round((until - berthing.start) / step))
     for period in range(first, last):

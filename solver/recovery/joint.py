@@ -1,4 +1,22 @@
-"""The baseline and the scenarios' plans, searched in turns: each side treats the other's plans as wishes."""
+"""The baseline and the scenarios' plans, searched in turns.
+
+The *baseline* is the plan that is published. After each stay it may hold the stretch for a *buffer*, and it may *keep*
+buffer cranes free beside a call's gang. A *scenario* has other arrivals and workloads, a probability, and a plan of its
+own. Each of these plans is a *layer*: layer 0 is the baseline, and layer s + 1 is scenario s.
+
+The total is the baseline's cost plus the expected cost of the scenarios. A scenario costs what its plan does, and the
+*recovery* of each call besides:
+
+- its hourly rate, for ending later than in the baseline by more than its own delay;
+- its hourly rate again, for ending after its buffer;
+- its setup rate, for each crane that it uses in a period and the baseline has not kept for it.
+
+With one side held still, recovery is a sum over the other side's calls. So it can be handed to the ordinary search as
+tables of extra costs, by call and period. Those tables only steer: every total comes from `Joint.state`.
+
+Arrays go by call in the order of the case. Their periods count from the call's *origin*, its earliest start in any
+layer, so that they line up from layer to layer.
+"""
 
 import math
 import random
@@ -24,15 +42,28 @@ from berthwise.solver.search.anneal import cool
 from berthwise.solver.search.engine import Engine, Snapshot
 from berthwise.solver.search.tables import AT_END, AT_START, AT_UNTIL, BY_SIZE, Array
 from berthwise.solver.threads import THREADS, in_parallel
+from berthwise.solver.tolerances import DUST
 
 #: Moves for each call: in a step on the baseline, in one on a scenario, and for a scenario's first plan.
-BASELINE_RUN, SCENARIO_RUN, FIRST_RUN = 60, 20, 200
+BASELINE_RUN = 60
+SCENARIO_RUN = 20
+FIRST_RUN = 200
+#: The heat at which each of the three starts.
+BASELINE_HEAT = 1.5
+SCENARIO_HEAT = 1.0
+FIRST_HEAT = 4.0
+#: The share of the budget that is left which a step on the baseline may take.
+BASELINE_SHARE = 0.5
+#: Periods by which the tables reach past the last buffer, so that they can price a later stay.
+SPAN_MARGIN = 8
+#: The weights of recovery from which each side draws one after a turn that gained nothing.
+PULLS = (0.0, 0.3, 1.0, 3.0)
 
 
 class Layer(NamedTuple):
     """One plan. Its arrays go by call, in the order of the case."""
 
-    snapshot: Snapshot  # whose cost has no wishes in it
+    snapshot: Snapshot  # whose cost leaves out the extra costs
     starts: Array
     ends: Array
     untils: Array  # the ends of the buffers
@@ -40,10 +71,13 @@ class Layer(NamedTuple):
 
     @property
     def whole(self) -> bool:
+        """Whether every job has a place."""
         return bool((self.snapshot.stays["option"] >= 0).all())
 
 
 class State(NamedTuple):
+    """A plan for every layer, and their total, which is infinite unless all are whole."""
+
     total: float
     baseline: Layer
     scenarios: Sequence[Layer]
@@ -51,27 +85,31 @@ class State(NamedTuple):
 
 
 class Joint:
+    """One recoverable problem, with a search engine for each layer. Every call of its case is pinned to a terminal."""
+
     def __init__(self, request: Request, scenarios: Sequence[Scenario]) -> None:
-        """Every call of the request's case is pinned to a terminal."""
-        self.request, self.random = request, random.Random(request.seed)
-        case, step = request.case, request.case.grid.hours
+        self.request = request
+        self.random = random.Random(request.seed)
+        case = request.case
+        step = case.grid.hours
         self.names = [call.id for call in case.calls]
         self.odds = np.array([scenario.probability for scenario in scenarios])
         self.delays = np.array([[s.delays.get(name, 0.0) / step for name in self.names] for s in scenarios])
         self.rates = np.array([hourly_rate(case, call) * step for call in case.calls])
         self.setups = np.array([setup_rate(case, call) * step for call in case.calls])
-        self.least, self.most = (
-            np.array([getattr(c, key) for c in case.calls]) for key in ("min_cranes", "max_cranes")
-        )
+        self.least = np.array([call.min_cranes for call in case.calls])
+        self.most = np.array([call.max_cranes for call in case.calls])
         now = Situation(elsewhere=request.situation.elsewhere)
+        # A reward of nothing lets each call have any buffer up to the cap.
         rewards = dict.fromkeys(self.names, (0.0,) * (down(case.recoverable.cap / step) + 1))
         cycle = down((case.recoverable.repeat or 0) / step)
+        #: The baseline's problem with no service level demanded.
         self.unlimited = replace(discretise(case, replace(now, rewards=rewards)), cycle=cycle)
         problems = [self.unlimited, *(replace(discretise(under(case, s), now), cycle=cycle) for s in scenarios)]
+        #: By layer and call, the number of its job.
         self.jobs = [self._numbers(problem) for problem in problems]
-        self.origins = np.min(
-            [[p.jobs[j].earliest for j in own] for p, own in zip(problems, self.jobs, strict=True)], 0
-        )
+        earliest = [[p.jobs[j].earliest for j in own] for p, own in zip(problems, self.jobs, strict=True)]
+        self.origins = np.min(earliest, 0)
         self.engines = [self._engine(k, problem) for k, problem in enumerate(problems)]
 
     def _numbers(self, problem: Problem) -> Array:
@@ -86,22 +124,29 @@ class Joint:
 
     def demand(self, level: float) -> None:
         """From now on, the baseline must give every call this service level."""
-        case, jobs = self.request.case, list(self.unlimited.jobs)
+        case = self.request.case
+        step = case.grid.hours
+        jobs = list(self.unlimited.jobs)
         for call, j in zip(case.calls, self.jobs[0], strict=True):
-            due, hours = expected_stay(call, case.terminals[jobs[j].options[0].quay])
-            eta, due, patience = (time / case.grid.hours for time in (call.eta, due, (1 - level) * hours))
-            last_start, last_end = (
-                min(jobs[j].last_start, down(eta + patience)),
-                min(jobs[j].last_end, down(due + patience)),
+            due_hour, hours = expected_stay(call, case.terminals[jobs[j].options[0].quay])
+            eta = call.eta / step
+            due = due_hour / step
+            patience = (1 - level) * hours / step  # for waiting and lateness together
+            jobs[j] = replace(
+                jobs[j],
+                last_start=min(jobs[j].last_start, down(eta + patience)),
+                last_end=min(jobs[j].last_end, down(due + patience)),
+                last_sum=down(eta + due + patience),
             )
-            jobs[j] = replace(jobs[j], last_start=last_start, last_end=last_end, last_sum=down(eta + due + patience))
         self.engines[0] = self._engine(0, replace(self.unlimited, jobs=tuple(jobs)))
 
     def layer(self, k: int, snapshot: Snapshot) -> Layer:
+        """A snapshot as layer k, costed afresh with no extra costs."""
         engine = self.engines[k]
         engine.set_extra_costs()
         engine.load(snapshot)
-        snapshot, rows = engine.best(), engine.tables.jobs[self.jobs[k]]
+        snapshot = engine.best()
+        rows = engine.tables.jobs[self.jobs[k]]
         stays = snapshot.stays[self.jobs[k]]
         sizes = [
             snapshot.gangs["size"][at : at + n]
@@ -111,12 +156,15 @@ class Joint:
         return Layer(snapshot, stays["start"], stays["end"], untils, sizes)
 
     def layer_of(self, k: int, solution: Solution) -> Layer:
+        """A solution as layer k."""
         return self.layer(k, self.engines[k].encode(solution))
 
     def _stretched(self, layer: Layer) -> Layer:
-        """Buffers cost nothing, so each lasts until its stretch is needed again."""
-        tables, stays = self.engines[0].tables, layer.snapshot.stays.copy()
-        options, right = tables.options[stays["option"]], stays["position"] + tables.jobs["length"]
+        """The baseline with each buffer lasting until its stretch is needed again, since buffers cost nothing."""
+        tables = self.engines[0].tables
+        stays = layer.snapshot.stays.copy()
+        options = tables.options[stays["option"]]
+        right = stays["position"] + tables.jobs["length"]
         for j in self.jobs[0]:
             sharing = (
                 (options["quay"] == options["quay"][j])
@@ -131,24 +179,27 @@ class Joint:
         return self.layer(0, layer.snapshot._replace(stays=stays))
 
     def _span(self, *layers: Layer) -> int:
-        return int(max((layer.untils - self.origins).max() for layer in layers)) + 8
+        """How many periods a table needs to cover these layers."""
+        return int(max((layer.untils - self.origins).max() for layer in layers)) + SPAN_MARGIN
 
     def _profile(self, starts: Array, sizes: Sequence[Array], span: int) -> Array:
+        """Cranes by call and period."""
         profile = np.zeros((len(sizes), span), int)
         for row, first, own in zip(profile, starts - self.origins, sizes, strict=True):
             row[first : first + len(own)] = own
         return profile
 
     def _needs(self, scenarios: Sequence[Layer], span: int) -> Array:
+        """Cranes by scenario, call and period."""
         return np.array([self._profile(layer.starts, layer.sizes, span) for layer in scenarios])
 
     def _keep_cranes(self, baseline: Layer, needs: Array) -> list[Array]:
-        """In each period, the free cranes go where a scenario is most likely to want them."""
+        """A state's `kept`. In each period, the free cranes go where they are likely to save the most."""
         engine = self.engines[0]
         engine.load(baseline.snapshot)
         kept = [np.pad(own, (0, n)) for own, n in zip(baseline.sizes, baseline.untils - baseline.ends, strict=True)]
         quays = engine.tables.options["quay"][baseline.snapshot.stays["option"][self.jobs[0]]]
-        claims = defaultdict(list)
+        claims = defaultdict(list)  # by a quay's period: each claim to one more crane, which sorts the best first
         for c, (own, start) in enumerate(zip(kept, baseline.starts, strict=True)):
             wanted = needs[:, c, start - self.origins[c] :][:, : len(own)]
             for more in range(1, self.least[c] + 1):
@@ -161,12 +212,18 @@ class Joint:
         return kept
 
     def state(self, baseline: Layer, scenarios: Sequence[Layer], kept: list[Array] | None = None) -> State:
-        """Unless `kept` is given, the baseline gets the best buffers and buffer cranes that it has room for."""
+        """These layers with their total.
+
+        Unless `kept` is given, the baseline gets the best buffers and buffer cranes that it has room for.
+        """
         if not all(layer.whole for layer in (baseline, *scenarios)):
             return State(math.inf, baseline, scenarios, [])
-        baseline = self._stretched(baseline) if kept is None else baseline
-        needs = self._needs(scenarios, span := self._span(baseline, *scenarios))
-        kept = self._keep_cranes(baseline, needs) if kept is None else kept
+        if kept is None:
+            baseline = self._stretched(baseline)
+        span = self._span(baseline, *scenarios)
+        needs = self._needs(scenarios, span)
+        if kept is None:
+            kept = self._keep_cranes(baseline, needs)
         ends = np.array([layer.ends for layer in scenarios])
         late = np.maximum(0, ends - baseline.ends - self.delays) + np.maximum(0, ends - baseline.untils)
         extra = np.maximum(0, needs - self._profile(baseline.starts, kept, span)).sum(axis=2)
@@ -174,38 +231,52 @@ class Joint:
         return State(baseline.snapshot.cost + float(self.odds @ costs), baseline, scenarios, kept)
 
     def _blank(self, span: int) -> tuple[Array, Array]:
+        """A table of no extra costs, by call, period and kind; and the time of each call's periods."""
         extra_costs = np.zeros((len(self.names), span, BY_SIZE + self.most.max() + 1))
         return extra_costs, self.origins[:, None] + np.arange(span)
 
     def _search(self, k: int, start: Snapshot, extra_costs: Array | None, meter: Meter, hot: float) -> Layer:
+        """One annealing run on layer k."""
         engine = self.engines[k]
         if extra_costs is not None:
-            engine.set_extra_costs(table := np.zeros((len(engine.problem.jobs), *extra_costs.shape[1:])))
+            table = np.zeros((len(engine.problem.jobs), *extra_costs.shape[1:]))
+            engine.set_extra_costs(table)
             table[self.jobs[k]] = extra_costs
         return self.layer(k, cool(engine, start, meter, hot))
 
     def new_baseline(self, start: Snapshot, scenarios: Sequence[Layer], meter: Meter, pull: float = 1.0) -> Layer:
-        """Hopes that buffer cranes will be free wherever they are wanted."""
-        extra_costs, times = self._blank(span := self._span(*scenarios))
-        needs, ends = self._needs(scenarios, span), np.array([layer.ends for layer in scenarios])
+        """A baseline searched against these scenarios' plans, with recovery weighted by `pull`.
+
+        It assumes that buffer cranes will be free wherever they are wanted.
+        """
+        span = self._span(*scenarios)
+        extra_costs, times = self._blank(span)
+        needs = self._needs(scenarios, span)
+        ends = np.array([layer.ends for layer in scenarios])
 
         def unmet(kept: Array) -> Array:
+            """By call and period, the expected cost of setups if each call keeps so many cranes."""
             return self.setups[:, None] * np.tensordot(self.odds, np.maximum(0, needs - kept[:, None]), 1)
 
         def beyond(ends: Array) -> Array:
+            """By call and period, the expected cost of the time by which these ends are later."""
             return self.rates[:, None] * np.tensordot(self.odds, np.maximum(0, ends[:, :, None] - times), 1)
 
-        away, in_buffer = unmet(0 * self.least), unmet(self.least)
+        # A call keeps no cranes before its start or after its buffer, and only buffer cranes during its buffer.
+        away = unmet(np.zeros_like(self.least))
+        in_buffer = unmet(self.least)
         extra_costs[:, 1:, AT_START] = away.cumsum(axis=1)[:, :-1]
         extra_costs[:, :, AT_END] = beyond(ends - self.delays) + in_buffer[:, ::-1].cumsum(axis=1)[:, ::-1]
         extra_costs[:, :, AT_UNTIL] = beyond(ends) + (away - in_buffer)[:, ::-1].cumsum(axis=1)[:, ::-1]
         for size in range(self.most.max() + 1):
             extra_costs[:, :, BY_SIZE + size] = unmet(np.minimum(self.most, size + self.least))
-        return self._search(0, start, pull * extra_costs, meter.part(work=BASELINE_RUN * len(self.names)), 1.5)
+        share = meter.part(work=BASELINE_RUN * len(self.names))
+        return self._search(0, start, pull * extra_costs, share, BASELINE_HEAT)
 
     def _on_scenarios(
         self, starts: Sequence[Snapshot], extra_costs: Sequence[Array | None], meter: Meter, run: int, hot: float
     ) -> list[Layer]:
+        """Search every scenario, each on an equal share of the budget. Outside an agent, several at once."""
         threads = 1 if self.request.in_agent else min(THREADS, len(starts))
         each = meter.left * (threads / len(starts))
 
@@ -221,31 +292,43 @@ class Joint:
     def first_scenarios(self, plan: Plan, meter: Meter) -> list[Layer]:
         """Each scenario's cheapest plan, with no regard for any baseline."""
         starts = [engine.encode(to_solution(engine.problem, plan)) for engine in self.engines[1:]]
-        return self._on_scenarios(starts, [None] * len(starts), meter, FIRST_RUN, 4.0)
+        return self._on_scenarios(starts, [None] * len(starts), meter, FIRST_RUN, FIRST_HEAT)
 
     def new_scenarios(self, state: State, meter: Meter, pull: float = 1.0, run: int = SCENARIO_RUN) -> list[Layer]:
-        base, tables = state.baseline, []
-        kept = self._profile(base.starts, state.kept, span := self._span(base, *state.scenarios))
+        """Each scenario's plan searched against the state's baseline, with recovery weighted by `pull`."""
+        base = state.baseline
+        span = self._span(base, *state.scenarios)
+        kept = self._profile(base.starts, state.kept, span)
+        tables = []
         for delays in self.delays:
             extra_costs, times = self._blank(span)
             late = np.maximum(0, times - (base.ends + delays)[:, None]) + np.maximum(0, times - base.untils[:, None])
             extra = np.maximum(0, np.arange(self.most.max() + 1) - kept[:, :, None])
-            extra_costs[:, :, AT_END], extra_costs[:, :, BY_SIZE:] = (
-                self.rates[:, None] * late,
-                self.setups[:, None, None] * extra,
-            )
+            extra_costs[:, :, AT_END] = self.rates[:, None] * late
+            extra_costs[:, :, BY_SIZE:] = self.setups[:, None, None] * extra
             tables.append(pull * extra_costs)
-        return self._on_scenarios([layer.snapshot for layer in state.scenarios], tables, meter, run, 1.0)
+        return self._on_scenarios([layer.snapshot for layer in state.scenarios], tables, meter, run, SCENARIO_HEAT)
 
     def improve(self, best: State, meter: Meter, patience: int) -> State:
-        """Take turns. When that gains nothing, one side for once pulls much harder, or not at all."""
-        state, idle = best, 0
+        """The best state from searching the two sides in turns, until `patience` turns in a row gain nothing.
+
+        After every other such turn, it goes back to the best state and draws the pulls at random, to leave a rut.
+        """
+        state = best
+        idle = 0
         while meter.used < 1 and idle < patience:
-            pulls = [self.random.choice([0.0, 0.3, 1.0, 3.0]) if idle % 2 else 1.0 for _ in range(2)]
-            baseline = self.new_baseline(state.baseline.snapshot, state.scenarios, meter.part(0.5), pulls[0])
+            baseline_pull = self.random.choice(PULLS) if idle % 2 else 1.0
+            scenario_pull = self.random.choice(PULLS) if idle % 2 else 1.0
+            share = meter.part(BASELINE_SHARE)
+            baseline = self.new_baseline(state.baseline.snapshot, state.scenarios, share, baseline_pull)
             halfway = self.state(baseline, state.scenarios)
-            state = self.state(halfway.baseline, self.new_scenarios(halfway, meter, pulls[1]))
+            state = self.state(halfway.baseline, self.new_scenarios(halfway, meter, scenario_pull))
             found = min(halfway, state, key=lambda state: state.total)
-            best, idle = (found, 0) if found.total < best.total - 1e-9 else (best, idle + 1)
-            state = state if idle % 2 == 0 else best
+            if found.total < best.total - DUST:
+                best = found
+                idle = 0
+            else:
+                idle += 1
+            if idle % 2:
+                state = best
         return best

@@ -1,4 +1,18 @@
-"""The worst scenario for a layout. Calls that cannot meet are solved apart, and each such part only once."""
+"""The worst scenario for a layout.
+
+A *layout* fixes positions and order. A *scenario* fixes the delays. Its *second stage* is the times and gangs that are
+chosen once both are known, and its cost is that of the cheapest such choice.
+
+A *part* is a run of items, in order of arrival, that has freed the quay before the next item can start, and that no
+connection or order ties to a later one. A scenario costs the sum of its parts. Scenarios differ in few delays, so they
+share most of their parts, and each is solved only once.
+
+A *floor* is a lower bound that holds in every layout. It comes from treating the cranes as a pool.
+
+A verdict is an upper bound however little budget there is, as every scenario starts from the cost of a valid second
+stage: from a heuristic, or from pushing a plan back (`knock_on`). Exact solves, the dearest scenario first, only lower
+those costs. A set that is too large to list gets a bound that lists nothing (`knock_on` and `guarantee`).
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -14,33 +28,66 @@ from berthwise.solver.robust.dynamic_programme import screen, second_stage
 from berthwise.solver.robust.guarantee import worst_against
 from berthwise.solver.robust.knock_on import KnockOn
 from berthwise.solver.robust.master import Floors, master
-from berthwise.solver.robust.problem import STATES_PER_WORK, Items, Layout, RobustProblem, affordable
+from berthwise.solver.robust.problem import STATES_PER_WORK, Items, Layout, Pooled, RobustProblem, affordable
+from berthwise.solver.robust.tables import BY_CARGO, BY_SLACK, EARLIEST, LEAST_CARGO
 from berthwise.solver.robust.uncertainty import LISTABLE, Delays
-from berthwise.solver.tolerances import reached
+from berthwise.solver.search.tables import Array
+from berthwise.solver.tolerances import DUST, HEADROOM, reached
 
-#: The heuristics that use no dice.
-STEADY_RULES = (0, 1, 3, 4)
+#: The heuristics that leave nothing to chance.
+STEADY_RULES = (LEAST_CARGO + BY_CARGO, LEAST_CARGO + BY_SLACK, EARLIEST + BY_CARGO, EARLIEST + BY_SLACK)
+#: The work of setting up one dynamic programme.
+PART_WORK = 3
+#: So many calls are screened, in one scenario, for a unit of work.
+SCREENED_PER_WORK = 4
+#: Shares of the budget that is left: for CP-SAT on one part, and in a large set for each heuristic after the first.
+CP_SAT_SHARE = 0.3
+LATER_RULE_SHARE = 0.5
 
 
 class Verdict(NamedTuple):
+    """A layout's worst case, as far as it is known."""
+
     cost: float  # no scenario costs more
     scenario: Delays
     exact: bool = False  # and this one costs as much
-    rule: int = 0
+    rule: int = 0  # in a large set, the heuristic that gave the cost
+
+
+class Bounds(NamedTuple):
+    """The range in which the cost of a cheapest second stage lies."""
+
+    lower: float
+    upper: float
+
+
+class PartCost(NamedTuple):
+    """Bounds on a part's cheapest second stage, and the period from which it leaves the quay free."""
+
+    lower: float
+    upper: float
+    freed: float  # infinity if that is not known, so that the part grows
 
 
 class Adversary:
+    """Judges the layouts of one problem. It remembers the parts that it has solved, as layouts share many."""
+
     def __init__(self, robust: RobustProblem) -> None:
-        self.robust, self.within = robust, robust.within
-        self.screened = self.solved = 0  # scenarios
-        self._parts: dict[object, tuple[float, float, float]] = {}
-        items = {j: item for item, j in enumerate(robust.problem(self.within.nominal)[1])}
+        self.robust = robust
+        self.within = robust.within
+        self.screened = 0  # scenarios that got an upper bound
+        self.solved = 0  # those of them that were then solved
+        self._parts: dict[object, PartCost] = {}
+        items = {j: item for item, j in enumerate(robust.problem(self.within.nominal).numbers)}
         self._linked = [
-            (items[k.source], items[k.target]) for k in robust.nominal.links if min(k.source, k.target) >= 0
+            (items[link.source], items[link.target])
+            for link in robust.nominal.links
+            if min(link.source, link.target) >= 0
         ]
 
     @cached_property
     def scenarios(self) -> list[Delays]:
+        """The whole set, which must be small enough to list."""
         return self.within.listed()
 
     def _split(
@@ -49,80 +96,102 @@ class Adversary:
         """Cut the items, in order of arrival, wherever the part before has `freed` the quay and no pair is `tied`."""
         times = list(self.robust.times(scenario))
         order = sorted(self.robust.items, key=lambda item: times[item])
-        place, reach = np.argsort(order), list(range(len(order)))
+        place = np.argsort(order)
+        reach = list(range(len(order)))  # by place: the last place that is tied to it
         for a, b in tied:
-            reach[min(place[a], place[b])] = max(reach[min(place[a], place[b])], place[a], place[b])
-        first, furthest, busy = 0, 0, 0.0
+            earlier = min(place[a], place[b])
+            reach[earlier] = max(reach[earlier], place[a], place[b])
+        first = 0
+        furthest = 0
+        busy = 0.0
         for k, item in enumerate(order):
-            furthest, busy = max(furthest, reach[k]), max(busy, times[item][1])
-            coming = times[order[k + 1]][0] if k + 1 < len(order) else math.inf
-            if (
-                furthest == k
-                and busy <= coming
-                and (busy := freed(part := tuple(sorted(order[first : k + 1])))) <= coming
-            ):
-                yield part
-                first = k + 1
+            furthest = max(furthest, reach[k])
+            busy = max(busy, times[item].freed)
+            coming = times[order[k + 1]].first if k + 1 < len(order) else math.inf
+            if furthest == k and busy <= coming:  # a cut may be possible, so it is worth solving the part to see
+                part = tuple(sorted(order[first : k + 1]))
+                busy = freed(part)
+                if busy <= coming:
+                    yield part
+                    first = k + 1
 
     def floors(self, scenario: Delays, for_master: bool = False) -> Floors | None:
-        """Bounds that hold in every layout, from cranes as a pool."""
+        """A scenario's floors, or None without the compiled second stage. Only the master needs `others`."""
         if (stage := self.robust.stage) is None:
             return None
 
-        def pooled(part: Items) -> tuple[float, float]:
-            return self.robust.pooled(part, tuple(scenario[c] for c in part)) if part else (0.0, 0.0)
+        def pooled(part: Items) -> Pooled:
+            return self.robust.pooled(part, tuple(scenario[c] for c in part)) if part else Pooled(0.0, 0.0)
 
-        parts = {part: pooled(part)[0] for part in self._split(scenario, (), lambda part: pooled(part)[1] + stage.hold)}
+        split = self._split(scenario, (), lambda part: pooled(part).freed + stage.hold)
+        parts = {part: pooled(part).floor for part in split}
         whole = math.fsum(parts.values())
-        return Floors(
-            whole,
-            parts,
-            {c: whole - parts[p] + pooled(tuple(k for k in p if k != c))[0] for p in parts if for_master for c in p},
-        )
+        others = {}
+        if for_master:
+            for part, floor in parts.items():
+                for c in part:
+                    others[c] = whole - floor + pooled(tuple(k for k in part if k != c)).floor
+        return Floors(whole, parts, others)
 
-    def part(self, layout: Layout | None, scenario: Delays, items: Items, meter: Meter) -> tuple[float, float, float]:
-        """A lower and an upper bound on its cost, and when it frees the quay. With no layout, in its best one."""
-        robust, calls = self.robust, [item for item in items if item < len(scenario)]
-        key = (
-            items,
-            tuple(scenario[c] for c in calls),
-            layout and (layout.positions[calls].tobytes(), layout.ranks[calls].argsort().tobytes()),
-        )
+    def part(self, layout: Layout | None, scenario: Delays, items: Items, meter: Meter) -> PartCost:
+        """What some items cost with the quay to themselves. With no layout, in their best one.
+
+        The dynamic programme goes first, and CP-SAT takes what it cannot serve or finish.
+        """
+        robust = self.robust
+        calls = [item for item in items if item < len(scenario)]
+        lying = (layout.positions[calls].tobytes(), layout.ranks[calls].argsort().tobytes()) if layout else None
+        key = items, tuple(scenario[c] for c in calls), lying
         if key in self._parts:
             return self._parts[key]
-        lower, upper, last = -math.inf, math.inf, -1.0
+        lower = -math.inf
+        upper = math.inf
+        freed = -1.0
         if robust.stage and layout:
             lower, upper, last, effort = second_stage(
                 robust.stage, np.array(items), np.array(scenario), *layout, False, affordable(meter, len(items))
             )
-            meter.spend(effort / STATES_PER_WORK + 3)
-            last += robust.stage.hold * (last >= 0)
-        if last < 0:
-            fixed = calls if layout else ()
+            meter.spend(effort / STATES_PER_WORK + PART_WORK)
+            if last >= 0:
+                freed = last + robust.stage.hold
+        if freed < 0:
             anywhere = Layout(*np.zeros((2, len(scenario)), int))
             found = master(
-                robust, {scenario: None}, items, upper + 1e-3, layout or anywhere, meter.part(0.3), fixed, bool(layout)
+                robust,
+                {scenario: None},
+                items,
+                upper + HEADROOM,
+                layout or anywhere,
+                meter.part(CP_SAT_SHARE),
+                pinned=calls if layout else (),
+                ordered=bool(layout),
             )
-            lower, upper, last = max(lower, found.bound), min(upper, found.value), found.last
-        if meter.used < 1 or reached(upper, lower):
-            self._parts[key] = lower, upper, last
-        return lower, upper, last
+            lower = max(lower, found.bound)
+            upper = min(upper, found.value)
+            freed = found.last
+        cost = PartCost(lower, upper, freed)
+        if meter.used < 1 or reached(upper, lower):  # a part that ran out of budget deserves another try
+            self._parts[key] = cost
+        return cost
 
-    def cost(self, layout: Layout | None, scenario: Delays, meter: Meter) -> tuple[float, float]:
+    def cost(self, layout: Layout | None, scenario: Delays, meter: Meter) -> Bounds:
         """A lower and an upper bound on one scenario's cheapest second stage. They meet, given the time."""
         tied = list(self._linked)
         if layout:
-            arrivals = np.array([first for first, _ in self.robust.times(scenario)][: len(scenario)])
+            # A call that arrives no later than one for which it must wait is in that one's part.
+            arrivals = np.array([times.first for times in self.robust.times(scenario)][: len(scenario)])
             tied += [(a, b) for a, b in np.argwhere(self.robust.goes_first(layout) & (arrivals[:, None] >= arrivals))]
-        parts = self._split(scenario, tied, lambda part: self.part(layout, scenario, part, meter)[2])
-        lowers, uppers, _ = zip(*(self.part(layout, scenario, part, meter) for part in parts), strict=True)
-        return math.fsum(lowers), math.fsum(uppers)
+        parts = self._split(scenario, tied, lambda part: self.part(layout, scenario, part, meter).freed)
+        costs = [self.part(layout, scenario, part, meter) for part in parts]
+        return Bounds(math.fsum(cost.lower for cost in costs), math.fsum(cost.upper for cost in costs))
 
     def _knock_on(self, plan: Plan) -> tuple[Verdict, Callable[[Delays], float]]:
-        (problem, numbers), within = self.robust.problem(self.within.nominal), self.within
+        """The worst case if delays only push this plan back, and a function that so bounds any one scenario."""
+        within = self.within
+        problem, numbers = self.robust.problem(within.nominal)
         pushing = KnockOn(problem, {j: stay for j, stay in enumerate(to_solution(problem, plan)) if stay})
         extras = [
-            [pushing.extra({j: h / problem.hours}) for h in hours]
+            [pushing.extra({j: delay / problem.hours}) for delay in hours]
             for j, hours in zip(numbers, within.hours, strict=False)
         ]
         worst = [0] * len(extras)
@@ -136,28 +205,45 @@ class Adversary:
         return Verdict(bound(tuple(worst)), tuple(worst)), bound
 
     def judge(self, layout: Layout, plan: Plan | None, meter: Meter, rules: Sequence[int] = STEADY_RULES) -> Verdict:
-        """`plan` is the layout's plan with no delays, which only the compiled second stage can do without."""
-        stage, reduction = self.robust.stage, self.robust.request.case.robust.reduction
+        """A layout's worst case. `rules` are the heuristics to try if the set is too large to list.
+
+        `plan` is the layout's plan with no delays, which only the compiled second stage can do without.
+        """
         verdict, bound = self._knock_on(plan) if plan else (Verdict(math.inf, self.within.nominal), lambda _: math.inf)
         if self.within.size > LISTABLE:
-            for k, rule in enumerate(rules) if stage else ():
-                assert stage
-                cost, scenario = worst_against(stage, self.within, *layout, rule, meter.part(1 if k == 0 else 0.5))
-                verdict = Verdict(cost, scenario, rule=rule) if cost < verdict.cost else verdict
-            return verdict
+            return self._against_rules(layout, verdict, meter, rules)
         uppers = np.array([bound(scenario) for scenario in self.scenarios])
-        if stage:
-            enough = self.cost(layout, self.within.nominal, meter)[0]
+        if stage := self.robust.stage:
+            enough = self.cost(layout, self.within.nominal, meter).lower  # the worst case is no lower
             uppers = np.minimum(uppers, screen(stage, np.array(self.scenarios), *layout, enough))
-            meter.spend(len(uppers) * len(layout.ranks) / 4)
+            meter.spend(len(uppers) * len(layout.ranks) / SCREENED_PER_WORK)
         self.screened += len(uppers)
-        found, attained = Verdict(-math.inf, self.within.nominal), -math.inf
+        return self._worst_listed(layout, uppers, meter)
+
+    def _against_rules(self, layout: Layout, verdict: Verdict, meter: Meter, rules: Sequence[int]) -> Verdict:
+        """The lowest of `verdict` and the guarantees that these heuristics give."""
+        if stage := self.robust.stage:
+            for k, rule in enumerate(rules):
+                share = meter.part(1 if k == 0 else LATER_RULE_SHARE)
+                cost, scenario = worst_against(stage, self.within, *layout, rule, share)
+                if cost < verdict.cost:
+                    verdict = Verdict(cost, scenario, rule=rule)
+        return verdict
+
+    def _worst_listed(self, layout: Layout, uppers: Array, meter: Meter) -> Verdict:
+        """Solve the scenarios from the highest upper bound down, until none that is left can be the worst."""
+        reduction = self.robust.request.case.robust.reduction
+        found = Verdict(-math.inf, self.within.nominal)
+        attained = -math.inf  # some scenario costs at least this
         for s in np.argsort(-uppers, kind="stable"):
             if reduction and reached(uppers[s], found.cost):
                 break
-            lower, upper = self.cost(layout, self.scenarios[s], meter) if meter.used < 1 else (-math.inf, uppers[s])
-            self.solved, attained = self.solved + (meter.used < 1), max(attained, lower)
-            if (upper := float(min(upper, uppers[s]))) > found.cost + 1e-9:
+            bounds = self.cost(layout, self.scenarios[s], meter) if meter.used < 1 else Bounds(-math.inf, uppers[s])
+            if meter.used < 1:
+                self.solved += 1
+            attained = max(attained, bounds.lower)
+            upper = float(min(bounds.upper, uppers[s]))
+            if upper > found.cost + DUST:
                 found = Verdict(upper, self.scenarios[s])
             if meter.used >= 1 and reached(uppers[s], found.cost):
                 break

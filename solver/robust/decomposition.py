@@ -1,4 +1,15 @@
-"""Master and adversary in turns. The search proposes layouts while it can, and CP-SAT does the rest and the proof."""
+"""Master and adversary in turns. The search proposes layouts while it can, and CP-SAT does the rest and the proof.
+
+A *layout* fixes positions and order before the delays are known. The *master* finds the best layout for a few
+scenarios, which gives a lower bound on the least worst case. The *adversary* finds that layout's worst scenario in the
+whole set, which gives an upper bound, and a scenario for the master to add. This is the decomposition of Rodrigues and
+Agra (2021). Annealing and the rolling horizon stand in for the master: they are faster, and prove nothing.
+
+A scenario is *critical* once it has been the worst for some layout. A *floor* is a lower bound on a scenario's cost in
+every layout, and a *part* is a run of calls that meets no others; `adversary` works out both.
+
+At all times, `best` is a layout that the adversary has judged, and no layout has a worst case below `bound`.
+"""
 
 import math
 import random
@@ -14,32 +25,75 @@ from berthwise.solver.robust.adversary import STEADY_RULES, Adversary, Verdict
 from berthwise.solver.robust.anneal import EXACT, MEMO, Trial, reshuffle
 from berthwise.solver.robust.master import Floors, master
 from berthwise.solver.robust.problem import STATES_PER_WORK, Items, Layout, RobustProblem
+from berthwise.solver.robust.tables import StageTables
 from berthwise.solver.robust.uncertainty import LISTABLE, Delays
-from berthwise.solver.tolerances import reached
+from berthwise.solver.tolerances import DUST, HEADROOM, SLACK, reached
 
-#: In the rolling horizon: the calls that each step adds, and how many before them it must fit around.
-STRIDE, TAIL = 3, 5
+#: Shares of the budget that is left: to judge the first layout, to judge a later one, to make a plan of a layout, to
+#: solve one master, and for one pass of the rolling horizon.
+FIRST_VERDICT_SHARE = 0.4
+VERDICT_SHARE = 0.7
+REALISE_SHARE = 0.1
+MASTER_SHARE = 0.95
+PASS_SHARE = 0.7
+#: The most moves for each call in making a plan of a layout.
+REALISE_RUN = 300
+#: CP-SAT's workers in the proof.
+WORKERS = 8
+
 #: The search is judged on the latest so many scenarios.
 REMEMBERED = 8
-#: Its effort between two looks at the clock, in states of the dynamic program.
+#: Its effort between two looks at the clock, in states of the dynamic programme.
 CHUNK = 150_000
+#: A round has a chunk for so many pairs of calls, at least FEWEST_CHUNKS, and a few more while rounds gain nothing.
+PAIRS_PER_CHUNK = 150
+FEWEST_CHUNKS = 3
+MOST_EXTRA_CHUNKS = 8
+#: A round's heat is drawn from this range, in periods of an average call's time, and falls by the share COOLING.
+HEAT = (0.15, 0.6)
+COOLING = 0.7
+#: The parts that the search remembers. It is a prime, as they are placed by a hash.
+MEMO_SIZE = 100_003
+
+#: In the rolling horizon: the calls that each step adds, and how many before them it must fit around.
+STRIDE = 3
+TAIL = 5
+#: A step sees the latest so many critical scenarios, and in them the delays of so many groups.
+STEP_SCENARIOS = 3
+STEP_GROUPS = 3
+#: It sees the maintenance that may start within so many periods of its calls.
+MAINTENANCE_MARGIN = 24
+#: It may spend so many times its even share of the pass.
+STEP_ALLOWANCE = 1.5
+#: The horizon stops after so many passes in a row that gain nothing.
+IDLE_PASSES = 2
 
 
 class Candidate(NamedTuple):
+    """A layout that has been judged. With the compiled second stage, it may have no plan yet."""
+
     layout: Layout
     plan: Plan | None
     verdict: Verdict
 
 
 class Decomposition:
+    """The best layout so far and the bound, with the methods that improve them. They may be called in any order."""
+
     def __init__(self, robust: RobustProblem, start: Plan) -> None:
-        self.robust, self.adversary, self.meter = robust, Adversary(robust), robust.request.meter
-        self.random, self.iterations, self.bound = random.Random(robust.request.seed), 0, -math.inf
+        self.robust = robust
+        self.adversary = Adversary(robust)
+        self.meter = robust.request.meter
+        self.random = random.Random(robust.request.seed)
+        self.iterations = 0  # layouts judged
+        self.bound = -math.inf
         first = robust.within.tightest() if robust.request.case.robust.warm_start else robust.within.nominal
-        #: The scenarios that have been worst for some layout, and those of them that the master must meet.
-        self.critical, self.active = [first], [first]
+        #: The scenarios that have been worst for some layout, the latest last.
+        self.critical = [first]
+        #: Those of them that the master must meet.
+        self.active = [first]
         # There is always a guarantee, however little time is left.
-        self.best = self._judged(robust.layout_of(start), start, self.meter.part(0.4))
+        self.best = self._judged(robust.layout_of(start), start, self.meter.part(FIRST_VERDICT_SHARE))
 
     def _judged(
         self, layout: Layout, plan: Plan | None, meter: Meter, rules: tuple[int, ...] = STEADY_RULES
@@ -52,39 +106,60 @@ class Decomposition:
     def consider(
         self, layout: Layout, plan: Plan | None = None, rules: tuple[int, ...] = STEADY_RULES
     ) -> Verdict | None:
+        """Judge a layout, and keep it if it is the best. None if it needs a plan, and none is found."""
         if not (self.robust.stage or plan):
-            if (plan := self.robust.realise(layout, self.meter.part(0.1, 300 * len(layout.ranks)))) is None:
+            plan = self.robust.realise(layout, self.meter.part(REALISE_SHARE, REALISE_RUN * len(layout.ranks)))
+            if plan is None:
                 return None
             layout = self.robust.layout_of(plan)
-        found = self._judged(layout, plan, self.meter.part(0.7), rules)
-        if found.verdict.cost < self.best.verdict.cost - 1e-9:
+        found = self._judged(layout, plan, self.meter.part(VERDICT_SHARE), rules)
+        if found.verdict.cost < self.best.verdict.cost - DUST:
             self.best = found
         self.robust.request.progress(f"planning: least worst case so far {self.best.verdict.cost:,.6g}")
         return found.verdict
 
     @property
     def open(self) -> bool:
+        """Whether there is budget left, and a gap to spend it on."""
         return self.meter.used < 1 and not reached(self.best.verdict.cost, self.bound)
 
     def _floor(self, scenario: Delays) -> float:
-        floors = self.adversary.floors(scenario)
-        floor = floors.whole if floors else math.fsum(job.least for job in self.robust.problem(scenario)[0].jobs)
+        """A scenario's floor. No worst case is lower, so it also raises `bound`."""
+        if floors := self.adversary.floors(scenario):
+            floor = floors.whole
+        else:
+            floor = math.fsum(job.least for job in self.robust.problem(scenario).problem.jobs)
         self.bound = max(self.bound, floor)
         return floor
 
     def search(self, patience: int, share: float) -> None:
-        """Anneal against the critical scenarios, until that has failed so many times in a row."""
-        stage, idle, large = self.robust.stage, 0, self.robust.within.size > LISTABLE
-        layout, memo, count = self.best.layout.copy(), np.zeros(100_003, MEMO), len(self.robust.names)
+        """Anneal against the critical scenarios, until that has failed `patience` times in a row.
+
+        It spends at most `share` of what is left, and needs the compiled second stage.
+        """
+        if (stage := self.robust.stage) is None:
+            return
+        large = self.robust.within.size > LISTABLE
+        layout = self.best.layout.copy()
+        memo = np.zeros(MEMO_SIZE, MEMO)
+        count = len(self.robust.names)
         meter = self.meter.part(share)
-        while stage and idle < patience and self.open and meter.used < 1:
-            before, scenarios = self.best.verdict, self.critical[-REMEMBERED:]
-            rule, floor = (before.rule, -math.inf) if large else (EXACT, max(map(self._floor, scenarios)))
-            heat = float(stage.time_costs[:, :3].sum(axis=1).mean() or 1) * self.random.uniform(0.15, 0.6)
-            chunks = max(3, round(count * count / 150)) + min(idle, 8)
+        idle = 0
+        while idle < patience and self.open and meter.used < 1:
+            before = self.best.verdict
+            scenarios = self.critical[-REMEMBERED:]
+            if large:  # the guarantee comes from one heuristic, so that is the one to please
+                rule = before.rule
+                floor = -math.inf
+            else:
+                rule = EXACT
+                floor = max(map(self._floor, scenarios))
+            heat = _period_cost(stage) * self.random.uniform(*HEAT)
+            chunks = max(FEWEST_CHUNKS, round(count * count / PAIRS_PER_CHUNK)) + min(idle, MOST_EXTRA_CHUNKS)
             for chunk in range(chunks):
                 trial = Trial(np.array(scenarios), rule, floor, memo, np.array([CHUNK]))
-                worst = reshuffle(stage, trial, *layout, heat * (1 - 0.7 * chunk / chunks), self.random.getrandbits(31))
+                cooled = heat * (1 - COOLING * chunk / chunks)
+                worst = reshuffle(stage, trial, *layout, cooled, self.random.getrandbits(31))
                 meter.spend((CHUNK - int(trial.effort[0])) / STATES_PER_WORK)
                 if meter.used >= 1 or reached(worst, floor):
                     break
@@ -98,22 +173,23 @@ class Decomposition:
         """The paper's decomposition. The master looks only for layouts that beat the best."""
         if self.robust.stage and self.robust.request.case.robust.warm_start:
             self.active = [max(self.critical, key=self._floor)]
-        narrow = self.robust.stage is not None
+        narrow = self.robust.stage is not None  # the master gets only the calls in doubt, and floors for the rest
         while self.open:
-            scenarios, (layout, _, best) = (
-                {s: self.adversary.floors(s, for_master=True) for s in self.active},
-                self.best,
-            )
+            scenarios = {s: self.adversary.floors(s, for_master=True) for s in self.active}
+            ceiling = self.best.verdict.cost
             items = self._in_doubt(scenarios) if narrow else self.robust.items
-            found = master(self.robust, scenarios, items, best.cost, layout, self.meter.part(0.95), workers=8)
-            self.bound = max(self.bound, min(found.bound, best.cost))
-            if not (found.layout and self.open and (verdict := self.consider(found.layout))):
+            meter = self.meter.part(MASTER_SHARE)
+            found = master(self.robust, scenarios, items, ceiling, self.best.layout, meter, workers=WORKERS)
+            self.bound = max(self.bound, min(found.bound, ceiling))
+            if not (found.layout and self.open):
+                return
+            verdict = self.consider(found.layout)
+            if verdict is None:
                 return
             if verdict.scenario not in self.active:
                 self.active.append(verdict.scenario)
-            elif (
-                verdict.cost > found.value + 1e-6
-            ):  # the calls that were left out matter, or the adversary is not exact
+            elif verdict.cost > found.value + SLACK:
+                # The calls that were left out matter, or the adversary is not exact.
                 if items == self.robust.items:
                     return
                 narrow = False
@@ -121,43 +197,56 @@ class Decomposition:
     def _in_doubt(self, scenarios: dict[Delays, Floors | None]) -> Items:
         """The parts that cost more in the best layout than they must, with all that they meet in any scenario."""
         parts = [(s, part, floor) for s, floors in scenarios.items() if floors for part, floor in floors.parts.items()]
-        dear = {
-            c
-            for s, part, floor in parts
-            if not reached(self.adversary.part(self.best.layout, s, part, self.meter)[1], floor)
-            for c in part
-        }
+        dear: set[int] = set()
+        for scenario, part, floor in parts:
+            if not reached(self.adversary.part(self.best.layout, scenario, part, self.meter).upper, floor):
+                dear.update(part)
         groups = components(self.robust.items, (pair for _, part, _ in parts for pair in pairwise(part)))
         return tuple(sorted(c for group in groups if not dear or dear.intersection(group) for c in group))
 
     def roll(self) -> None:
-        """The rolling horizon: the master places a few calls at a time. In a large set it sees three groups' delays."""
-        robust, idle = self.robust, 0
-        while self.open and idle < 2:
-            before, layout, count = self.best.verdict.cost, self.best.layout, len(robust.names)
-            meter = self.meter.part(0.7)
+        """The paper's rolling horizon: the master places a few calls at a time, so that each model stays small."""
+        count = len(self.robust.names)
+        idle = 0
+        while self.open and idle < IDLE_PASSES:
+            before = self.best.verdict.cost
+            layout = self.best.layout
+            meter = self.meter.part(PASS_SHARE)
             for first in range(0, count, STRIDE):
-                calls = range(max(0, first - TAIL), min(count, first + STRIDE))
-                near = next(k for k, group in enumerate(robust.within.groups) if first in group) // 3 * 3
-                seen = {c for group in robust.within.groups[near : near + 3] for c in group} & set(calls)
-                scenarios = dict.fromkeys(tuple(k * (c in seen) for c, k in enumerate(s)) for s in self.critical[-3:])
-                since, until = (robust.jobs[c].earliest for c in (calls[0], calls[-1]))
-                parked = (i for i in robust.items[count:] if since - 24 <= robust.jobs[i].earliest <= until + 24)
-                share = meter.part(min(1.0, 1.5 * STRIDE / (count - first)))
-                ceiling = self._ceiling(layout, scenarios, tuple(calls))
-                layout = (
-                    master(robust, scenarios, (*calls, *parked), ceiling, layout, share, range(calls[0], first)).layout
-                    or layout
-                )
+                layout = self._roll_step(layout, first, meter.part(min(1.0, STEP_ALLOWANCE * STRIDE / (count - first))))
             self.consider(layout)
             idle = 0 if self.best.verdict.cost < before else idle + 1
+
+    def _roll_step(self, layout: Layout, first: int, meter: Meter) -> Layout:
+        """The layout with the calls from `first` placed anew, around those just before them."""
+        robust = self.robust
+        count = len(robust.names)
+        calls = range(max(0, first - TAIL), min(count, first + STRIDE))
+        own_group = next(k for k, group in enumerate(robust.within.groups) if first in group)
+        near = own_group // STEP_GROUPS * STEP_GROUPS
+        seen = {c for group in robust.within.groups[near : near + STEP_GROUPS] for c in group} & set(calls)
+        scenarios = dict.fromkeys(
+            tuple(level if c in seen else 0 for c, level in enumerate(s)) for s in self.critical[-STEP_SCENARIOS:]
+        )
+        since = robust.jobs[calls[0]].earliest - MAINTENANCE_MARGIN
+        until = robust.jobs[calls[-1]].earliest + MAINTENANCE_MARGIN
+        parked = [item for item in robust.items[count:] if since <= robust.jobs[item].earliest <= until]
+        ceiling = self._ceiling(layout, scenarios, tuple(calls))
+        found = master(robust, scenarios, (*calls, *parked), ceiling, layout, meter, pinned=range(calls[0], first))
+        return found.layout or layout
 
     def _ceiling(self, layout: Layout, scenarios: dict[Delays, None], calls: tuple[int, ...]) -> float:
         """What these calls cost in the layout as it is, where that is cheap to know."""
         if self.robust.stage is None:
             return math.inf
-        return max(self.adversary.part(layout, s, calls, Meter(Budget(work=0)))[1] for s in scenarios) + 1e-3
+        return max(self.adversary.part(layout, s, calls, Meter(Budget(work=0))).upper for s in scenarios) + HEADROOM
 
     def finish(self) -> None:
         """Make sure of a bound, even if no master was solved."""
         self._floor(self.best.verdict.scenario)
+
+
+def _period_cost(stage: StageTables) -> float:
+    """What a period costs the average call while it waits and is late, or 1 if time is free. It scales the heat."""
+    rates = stage.time_costs
+    return float((rates["waiting"] + rates["turnaround"] + rates["late"]).mean() or 1)

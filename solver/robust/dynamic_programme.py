@@ -1,44 +1,92 @@
-"""The cheapest second stage of a fixed layout, by dynamic programming over the work that is left."""
+"""The cheapest second stage of a fixed layout, by dynamic programming over the work that is left.
+
+The layout fixes positions and order, and the scenario fixes arrivals. What remains is to share out the cranes in each
+period. A *state* is every call's progress at the start of a period, as `tables` defines it, with the cost paid so far.
+Each way to share the cranes leads to a *child* in the next period. A child's *hope* is what it has paid plus a lower
+bound on what it must still pay.
+
+A child is dropped only if no cheapest second stage is lost by it:
+
+- its hope is above the ceiling, or no better than a finished second stage; or
+- another child has paid no more, and is at least as far along with every call.
+
+So a run that ends has found the least cost, or else has proved that it is above the ceiling.
+
+The *pooled* programme is a relaxation that forgets the layout. Its cost is a floor for every layout.
+"""
 
 import math
 
 import numpy as np
 
 from berthwise.solver.compiled.jit import allocating, allocating_kernel, inline, kernel
-from berthwise.solver.robust.tables import RULES, Berths, StageTables, advance, berths_of, list_ready, simulate, staying
+from berthwise.solver.robust.tables import (
+    LOG_COLUMNS,
+    RULES,
+    Berths,
+    StageTables,
+    advance,
+    berths_of,
+    list_ready,
+    simulate,
+    staying,
+)
 from berthwise.solver.search.tables import Array
+from berthwise.solver.tolerances import DUST, SUM_DUST
 
 MOST_STATES = 2_000_000  # in one period
 MOST_READY = 9  # with more calls than this, even the ways to share the cranes are too many
-_ALONE, _WORK, _RELEASE = range(3)
+#: The children for which there is room at first. The room doubles whenever it is full.
+FIRST_ROOM = 64
+#: So many tests of dominance count as one state of effort.
+TESTS_PER_STATE = 128
+#: Of two children with equal hopes, this weight puts the one with less work left first, as it may dominate the other.
+TIE_BREAK = 1e-10
+#: The ceilings that are tried, each as a share of the gap that is left between the bounds.
+CEILING_SHARES = (0.34, 0.5, 1.0)
+
+#: The rows of the bound's scratch table: the sorted ends that calls would have alone, their work, and their arrivals.
+_BOUND_ROWS = 3
+_ALONE, _WORK, _RELEASE = range(_BOUND_ROWS)
 
 
 @kernel
 def _still_to_pay(stage: StageTables, berths: Berths, left: Array, t: int, scratch: Array) -> float:
-    """A lower bound. The k-th call to leave does so no sooner than the k-th would alone, nor than on one machine
-    as fast as all cranes together, which does best by always serving the call with the least work left."""
-    cost, count, rate = 0.0, 0, math.inf
+    """A lower bound on what a state costs from period t on.
+
+    The k-th call to leave does so no sooner than the k-th would alone, nor than on one machine as fast as all cranes
+    together, which does best by always serving the call with the least work left.
+    """
+    cost = 0.0
+    count = 0
+    rate = math.inf  # the least that a period in port costs any of them
     for a in range(len(left)):
         if left[a] > 0:
             since = max(t, berths.arrivals[a])
-            alone, place = since - (-left[a] // berths.fastest[a]), count
+            alone = since - (-left[a] // berths.fastest[a])
+            place = count
             cost += staying(stage.time_costs, berths.calls[a], since, alone)
             while place and scratch[_ALONE, place - 1] > alone:
                 scratch[_ALONE, place] = scratch[_ALONE, place - 1]
                 place -= 1
-            scratch[_ALONE, place], scratch[_WORK, count] = alone, left[a]
+            scratch[_ALONE, place] = alone
+            scratch[_WORK, count] = left[a]
             scratch[_RELEASE, count] = (since - t) * stage.capacity
-            count, rate = count + 1, min(rate, stage.time_costs[berths.calls[a], 1])
-    clock, done = 0, 0  # the clock runs in work
+            count += 1
+            rate = min(rate, stage.time_costs[berths.calls[a]].turnaround)
+    clock = 0  # the one machine's, which runs in work
+    done = 0
     while done < count and rate > 0 and count > 1:
-        least, coming = -1, 1 << 62
+        least = -1  # the call in port with the least work left
+        coming = 1 << 62  # the next arrival
         for k in range(count):
             if scratch[_RELEASE, k] > clock:
                 coming = min(coming, scratch[_RELEASE, k])
             elif scratch[_WORK, k] and (least < 0 or scratch[_WORK, k] < scratch[_WORK, least]):
                 least = k
         if least >= 0 and clock + scratch[_WORK, least] <= coming:
-            clock, scratch[_WORK, least] = clock + scratch[_WORK, least], 0
+            clock += scratch[_WORK, least]
+            scratch[_WORK, least] = 0
             cost += rate * max(0, t - (-clock // stage.capacity) - scratch[_ALONE, done])
             done += 1
         else:
@@ -50,14 +98,20 @@ def _still_to_pay(stage: StageTables, berths: Berths, left: Array, t: int, scrat
 
 @allocating_kernel
 def _shares(stage: StageTables, berths: Berths, left: Array, ready: Array, count: int) -> list[Array]:
-    """The ways to share the cranes for a period, as each ready call's work. The last entry is the first free crane."""
-    ways, gains = [np.zeros(count + 1, np.int64)], berths.gains
+    """The ways to share the cranes for a period, as each ready call's work. The last entry is the first free crane.
+
+    Ways grow call by call from the left. A call takes the cranes up to `stop` only if that gains more than fewer would.
+    """
+    ways = [np.zeros(count + 1, np.int64)]
+    gains = berths.gains
     for k in range(count):
-        a, least = ready[k], stage.least[berths.calls[ready[k]]]
+        a = ready[k]
+        least = stage.least[berths.calls[a]]
         longer = ways[:0]
         for way in ways:
             greedy = k == count - 1  # nobody to its right could use what it leaves
-            best, chosen = 0, len(longer)
+            best = 0
+            chosen = len(longer)
             for stop in range(way[count] + 1, gains.shape[1] + 1):
                 gain = 0
                 for size in range(1, min(gains.shape[2], stop - way[count] + 1)):
@@ -65,7 +119,10 @@ def _shares(stage: StageTables, berths: Berths, left: Array, ready: Array, count
                 if gain > best:
                     if not (greedy and best):
                         longer.append(way.copy())
-                    best, longer[-1][k], longer[-1][count] = gain, gain, stop
+                    best = gain
+                    longer[-1][k] = gain
+                    longer[-1][count] = stop
+            # It may go without cranes if it can pause, or has yet to berth.
             if (least == 0 and not (greedy and len(longer) > chosen)) or (least and left[a] == berths.needs[a]):
                 longer.append(way)
         ways = longer
@@ -74,10 +131,12 @@ def _shares(stage: StageTables, berths: Berths, left: Array, ready: Array, count
 
 @allocating_kernel
 def _pooled_shares(stage: StageTables, berths: Berths, left: Array, ready: Array, count: int) -> list[Array]:
-    """The same if any crane can serve any call. The last entry is the mix of cranes that is taken."""
-    ways, sums = [np.zeros(count + 1, np.int64)], stage.mix_sums
+    """The ways to share the cranes if any crane can serve any call. The last entry is the mix that is taken."""
+    ways = [np.zeros(count + 1, np.int64)]
+    sums = stage.mix_sums
     for k in range(count):
-        a, c = ready[k], berths.calls[ready[k]]
+        a = ready[k]
+        c = berths.calls[a]
         longer = ways[:0]
         for way in ways:
             best = 0
@@ -87,7 +146,9 @@ def _pooled_shares(stage: StageTables, berths: Berths, left: Array, ready: Array
                 if gain > best and not wasteful:
                     if not best:
                         longer.append(way.copy())
-                    longer[-1][k], longer[-1][count], best = gain, sums[way[count], mix], gain * (k == count - 1)
+                    longer[-1][k] = gain
+                    longer[-1][count] = sums[way[count], mix]
+                    best = gain * (k == count - 1)  # the last call keeps only its best mix, and the others every one
             if (stage.least[c] == 0 and not best) or (stage.least[c] and left[a] == berths.needs[a]):
                 longer.append(way)
         ways = longer
@@ -96,8 +157,10 @@ def _pooled_shares(stage: StageTables, berths: Berths, left: Array, ready: Array
 
 @inline
 def _dominates(stage: StageTables, berths: Berths, states: Array, one: int, other: int, active: Array) -> bool:
+    """Whether state `one` can do whatever `other` can. They differ only in the `active` calls."""
     for a in active:
-        ours, theirs = states[one, a], states[other, a]
+        ours = states[one, a]
+        theirs = states[other, a]
         # A call that may not pause is bound to its cranes once it has begun.
         if ours > theirs or (0 < ours < theirs == berths.needs[a] and stage.least[berths.calls[a]]):
             return False
@@ -106,11 +169,22 @@ def _dominates(stage: StageTables, berths: Berths, states: Array, one: int, othe
 
 @allocating_kernel
 def _cheapest(stage: StageTables, berths: Berths, ceiling: float, pooled: bool, most: float) -> tuple[float, int, int]:
-    count, t = len(berths.calls), berths.arrivals.min()
-    states, costs = berths.needs.copy().reshape(1, count), np.full(1, berths.cost)
-    ready, best, last, effort = np.zeros(count, np.int64), math.inf, -1, 0
-    children, paid, hopes = np.zeros((64, count), np.int64), np.zeros(64), np.zeros(64)
-    scratch = np.zeros((3, count), np.int64)
+    """The least cost up to `ceiling`, when its last call leaves, and the states that it took.
+
+    Without a solution the time is -1. The cost is then infinity if there is none, or minus infinity if it gave up.
+    """
+    count = len(berths.calls)
+    t = berths.arrivals.min()
+    states = berths.needs.copy().reshape(1, count)
+    costs = np.full(1, berths.cost)
+    ready = np.zeros(count, np.int64)
+    best = math.inf
+    last = -1
+    effort = 0
+    children = np.zeros((FIRST_ROOM, count), np.int64)
+    paid = np.zeros(FIRST_ROOM)
+    hopes = np.zeros(FIRST_ROOM)
+    scratch = np.zeros((_BOUND_ROWS, count), np.int64)
     while len(states):
         born = 0
         for s in range(len(states)):
@@ -124,41 +198,50 @@ def _cheapest(stage: StageTables, berths: Berths, ceiling: float, pooled: bool, 
             for work in ways:
                 if born == len(children):
                     twice = np.arange(2 * born) % born
-                    children, paid, hopes = children[twice], paid[twice], hopes[twice]
+                    children = children[twice]
+                    paid = paid[twice]
+                    hopes = hopes[twice]
                 for a in range(count):  # assigning a whole row would add seconds of compiling
                     children[born, a] = states[s, a]
                 paid[born] = costs[s] + advance(stage, berths, children[born], t, ready, listed, work)
                 hope = paid[born] + _still_to_pay(stage, berths, children[born], t + 1, scratch)
-                if hope <= ceiling + 1e-7 and hope < best - 1e-9:
+                if hope <= ceiling + SUM_DUST and hope < best - DUST:
                     if children[born].max() <= 0:
-                        best, last = hope, t + 1
+                        best = hope
+                        last = t + 1
                     else:
-                        hopes[born] = hope + 1e-10 * children[born].sum() / berths.fastest.max()
+                        hopes[born] = hope + TIE_BREAK * children[born].sum() / berths.fastest.max()
                         born += 1
                 effort += 1
             if born > MOST_STATES or effort > most:
                 return -math.inf, -1, effort
-        active, kept, size = np.flatnonzero(berths.arrivals <= t), np.zeros(born, np.int64), 0
+        # The children that no more hopeful one dominates are the next period's states.
+        active = np.flatnonzero(berths.arrivals <= t)
+        kept = np.zeros(born, np.int64)
+        size = 0
         for child in np.argsort(hopes[:born]):
             beaten = False
             for k in range(size):
-                if paid[kept[k]] <= paid[child] + 1e-9 and _dominates(stage, berths, children, kept[k], child, active):
+                if paid[kept[k]] <= paid[child] + DUST and _dominates(stage, berths, children, kept[k], child, active):
                     beaten = True
                     break
-            effort += size // 128
+            effort += size // TESTS_PER_STATE
             if effort > most:
                 return -math.inf, -1, effort
             if not beaten:
                 kept[size] = child
                 size += 1
-        states, costs, t = children[kept[:size]], paid[kept[:size]], t + 1
+        states = children[kept[:size]]
+        costs = paid[kept[:size]]
+        t += 1
     return best, last, effort
 
 
 @allocating_kernel
 def best_rule(stage: StageTables, berths: Berths, enough: float) -> float:
     """The least that the six heuristics cost, or the first cost that is low `enough`."""
-    best, nowhere = math.inf, np.zeros((0, 4), np.int64)
+    best = math.inf
+    nowhere = np.zeros((0, LOG_COLUMNS), np.int64)
     for rule in range(RULES):
         best = min(best, simulate(stage, berths, rule, nowhere))
         if best <= enough:
@@ -169,14 +252,15 @@ def best_rule(stage: StageTables, berths: Berths, enough: float) -> float:
 @allocating_kernel
 def _pooled(stage: StageTables, berths: Berths, delays: Array) -> Berths:
     """A relaxation: every call lies at its best position, in nobody's way, and within every crane's reach."""
-    gains, cost = stage.gains[berths.calls], 0.0
+    gains = stage.gains[berths.calls]
+    cost = 0.0
     for a in range(len(berths.calls)):
         c = berths.calls[a]
-        berths.needs[a], berths.fastest[a] = stage.needs[c].min(), stage.mix_gains[c].max()
+        berths.needs[a] = stage.needs[c].min()
+        berths.fastest[a] = stage.mix_gains[c].max()
         cost += stage.bases[c, delays[c]] + stage.places[c].min()
-    return Berths(
-        berths.calls, berths.arrivals, berths.needs, gains, berths.fastest, np.zeros_like(berths.waits_for), cost
-    )
+    waits_for = np.zeros_like(berths.waits_for)
+    return Berths(berths.calls, berths.arrivals, berths.needs, gains, berths.fastest, waits_for, cost)
 
 
 @allocating
@@ -190,16 +274,18 @@ def second_stage(
     berths = berths_of(stage, calls, delays, positions, ranks)
     if pooled:
         berths = _pooled(stage, berths, delays)
-    scratch, upper, effort = np.zeros((3, len(calls)), np.int64), best_rule(stage, berths, -math.inf), 0
+    scratch = np.zeros((_BOUND_ROWS, len(calls)), np.int64)
+    effort = 0
+    upper = best_rule(stage, berths, -math.inf)
     lower = berths.cost + _still_to_pay(stage, berths, berths.needs, berths.arrivals.min(), scratch)
     # A low ceiling keeps the states few, and if nothing is under it, it is a bound.
-    for share in (0.34, 0.5, 1.0):
+    for share in CEILING_SHARES:
         ceiling = lower + share * (upper - lower)
         cost, last, states = _cheapest(stage, berths, ceiling, pooled, most - effort)
         effort += states
         if last >= 0:
             return cost, cost, last, effort
-        if cost < 0:
+        if cost < 0:  # it gave up
             break
         lower = ceiling
     return lower, upper, -1, effort
@@ -207,8 +293,9 @@ def second_stage(
 
 @allocating
 def screen(stage: StageTables, scenarios: Array, positions: Array, ranks: Array, enough: float) -> Array:
-    """An upper bound on each scenario's cost."""
-    calls, costs = np.arange(len(positions)), np.zeros(len(scenarios))
+    """An upper bound on each scenario's cost, from the heuristics. It spares most scenarios an exact solve."""
+    calls = np.arange(len(positions))
+    costs = np.zeros(len(scenarios))
     for s in range(len(scenarios)):
         costs[s] = best_rule(stage, berths_of(stage, calls, scenarios[s], positions, ranks), enough)
     return costs

@@ -10,7 +10,9 @@ from functools import cache
 
 from berthwise.solver.grid.problem import Kind, Problem, Stay
 from berthwise.solver.grid.time_costs import time_cost
+from berthwise.solver.tolerances import DUST
 
+#: Cranes, by their places on the rail.
 Gang = tuple[int, ...]
 
 
@@ -20,19 +22,26 @@ def _closed_up(gang: Gang) -> Gang:
 
 
 class KnockOn:
+    """What delays do to one plan if its calls keep their order and their gangs, and maintenance stays where it is.
+
+    `stays` is a valid plan with no delays, by job. The result is a valid second stage, so its cost is an upper bound.
+    """
+
     def __init__(self, problem: Problem, stays: Mapping[int, Stay]) -> None:
-        """`stays` is a valid plan with no delays. Maintenance stays where it is."""
-        self.problem, self.stays = problem, stays
+        self.problem = problem
+        self.stays = stays
         self.options = {j: problem.jobs[j].options[stay.option] for j, stay in stays.items()}
         self.calls = sorted((j for j in stays if problem.jobs[j].is_call), key=lambda j: stays[j].start)
         parked = [j for j in stays if not problem.jobs[j].is_call]
         self.parked = {j: [k for k in parked if self.options[k].quay == self.options[j].quay] for j in self.calls}
-        self.cost, self.lag = problem.total(stays), cache(self._lag)
+        self.cost = problem.total(stays)
+        self.lag = cache(self._lag)
         self.pushed = {j: self._pushed(j) for j in self.calls}
 
     def _pushed(self, j: int) -> tuple[Gang, ...]:
         """Its gangs at any later start, with more periods if closing up would slow them."""
-        stay, option = self.stays[j], self.options[j]
+        stay = self.stays[j]
+        option = self.options[j]
         rates = self.problem.quays[option.quay].rates
 
         def work(gang: Gang) -> float:
@@ -41,7 +50,9 @@ class KnockOn:
 
         last = next((gang for gang in reversed(stay.gangs) if gang), ())
         short = option.need(stay.position) - math.fsum(map(work, stay.gangs))
-        return stay.gangs + (last,) * (math.ceil(short / work(last)) if short > 1e-9 else 0)
+        if short > DUST:
+            return stay.gangs + (last,) * math.ceil(short / work(last))
+        return stay.gangs
 
     def _gangs(self, j: int, start: int) -> tuple[Gang, ...]:
         return self.pushed[j] if start > self.stays[j].start else self.stays[j].gangs
@@ -51,15 +62,17 @@ class KnockOn:
         if self.stays[a].position > self.stays[b].position:
             return self._clash(b, other, right, a, start, left)
         if self.stays[b].position < self.stays[a].position + self.problem.jobs[a].length:
-            return (
-                start < other + len(right) + self.options[b].hold and other < start + len(left) + self.options[a].hold
-            )
+            a_freed = start + len(left) + self.options[a].hold
+            b_freed = other + len(right) + self.options[b].hold
+            return start < b_freed and other < a_freed
+        # They lie apart, so only their cranes can cross.
         pairs = zip(left[max(0, other - start) :], right[max(0, start - other) :], strict=False)
         return any(ours and theirs and ours[-1] >= theirs[0] for ours, theirs in pairs)
 
     def _has_cranes(self, j: int, start: int) -> bool:
         """Whether each period's gang can work as planned, or else closed up. Fixed cranes must do one all through."""
-        option, position = self.options[j], self.stays[j].position
+        option = self.options[j]
+        position = self.stays[j].position
         quay = self.problem.quays[option.quay]
 
         def able(gang: Gang, t: int) -> bool:
@@ -68,10 +81,15 @@ class KnockOn:
             return first <= position <= last and between == gang
 
         ways = [(able(gang, t), able(_closed_up(gang), t)) for t, gang in enumerate(self.pushed[j], start)]
-        return any(map(all, zip(*ways, strict=True))) if option.kind == Kind.FIXED_CRANES else all(map(any, ways))
+        if option.kind == Kind.FIXED_CRANES:
+            return any(map(all, zip(*ways, strict=True)))
+        return all(map(any, ways))
 
     def _fits(self, j: int, start: int) -> bool:
-        stay, option, end = self.stays[j], self.options[j], start + len(self.pushed[j])
+        """Whether a later start keeps clear of closures, outages and maintenance."""
+        stay = self.stays[j]
+        option = self.options[j]
+        end = start + len(self.pushed[j])
         quay = self.problem.quays[option.quay]
         if any(b.first <= stay.position <= b.last and b.start < end and start < b.end for b in option.blocks):
             return False
@@ -89,6 +107,7 @@ class KnockOn:
         return next((lag for lag in lags if self._clash(a, 0, gangs, b, lag - 1, self.pushed[b])), -math.inf)
 
     def _behind(self, others: Iterable[int], starts: Mapping[int, int], j: int, start: int) -> int:
+        """The first start from `start` on at which j is behind all these others."""
         in_port = (k for k in others if starts[k] + len(self.pushed[k]) + self.options[k].hold > start)
         return int(max([start, *(starts[k] + self.lag(k, self._gangs(k, starts[k]), j) for k in in_port)]))
 
@@ -97,10 +116,10 @@ class KnockOn:
         starts: dict[int, int] = {}
         moved: list[int] = []
         for j in self.calls:
-            job, planned = self.problem.jobs[j], self.stays[j].start
-            start = max(
-                planned, math.ceil(min(planned, max(job.earliest, job.time_costs.eta)) + delays.get(j, 0) - 1e-9)
-            )
+            job = self.problem.jobs[j]
+            planned = self.stays[j].start
+            arrival = min(planned, max(job.earliest, job.time_costs.eta)) + delays.get(j, 0)
+            start = max(planned, math.ceil(arrival - DUST))
             start = self._behind(moved, starts, j, start)
             if start > planned:  # it has lost its planned fit with the others too
                 start = self._behind(starts, starts, j, start)
@@ -110,24 +129,28 @@ class KnockOn:
             if start > last:
                 return None
             starts[j] = start
-            moved += [j] if start > planned else []
+            if start > planned:
+                moved.append(j)
         return starts
 
     def extra(self, delays: Mapping[int, float]) -> float:
-        """At least what these delays add to the plan's cost."""
+        """An upper bound on what these delays add to the plan's cost."""
         if (starts := self.starts(delays)) is None:
             return math.inf
-        extra, ends = 0.0, {j: start + len(self._gangs(j, start)) for j, start in starts.items()}
+        extra = 0.0
+        ends = {j: start + len(self._gangs(j, start)) for j, start in starts.items()}
         for j, start in starts.items():
-            time_costs, stay = self.problem.jobs[j].time_costs._replace(early=0.0), self.stays[j]
+            time_costs = self.problem.jobs[j].time_costs._replace(early=0.0)
+            stay = self.stays[j]
             extra += time_cost(time_costs, start, ends[j]) - time_cost(time_costs, stay.start, stay.end)
             extra += time_costs.crane_period * sum(map(len, self._gangs(j, start)[len(stay.gangs) :]))
+            # Time in port counts from the delayed arrival.
             extra -= (time_costs.turnaround + time_costs.waiting * (stay.start >= time_costs.eta)) * delays.get(j, 0)
-        for link in (link for link in self.problem.links if link.source >= 0):
-            slack = (
-                (link.time if link.target < 0 else self.stays[link.target].start)
-                - link.lag
-                - self.stays[link.source].end
-            )
-            extra += link.cost * (-1e-9 <= slack < ends[link.source] - self.stays[link.source].end - 1e-9)
+        for link in self.problem.links:
+            if link.source >= 0:
+                planned_end = self.stays[link.source].end
+                target_start = link.time if link.target < 0 else self.stays[link.target].start
+                slack = target_start - link.lag - planned_end
+                newly_missed = -DUST <= slack < ends[link.source] - planned_end - DUST
+                extra += link.cost * newly_missed
         return extra

@@ -1,4 +1,8 @@
-"""The master problem: one layout, and a plan in it for each of some scenarios. Given the layout, a second stage."""
+"""The paper's master problem in CP-SAT: one layout, and a plan in it for each of some scenarios.
+
+Each scenario has a *layer*: the ordinary model of its own problem. The layers share the calls' positions and their
+order, and the cost of the dearest is minimised. With one scenario and every call pinned, this solves a second stage.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,10 +21,16 @@ from berthwise.solver.cpsat.solve import OutOfTime, checkpoint_of, confine
 from berthwise.solver.cpsat.variables import Placing
 from berthwise.solver.robust.problem import Items, Layout, RobustProblem
 from berthwise.solver.robust.uncertainty import Delays
+from berthwise.solver.tolerances import IMPROVEMENT
+
+#: A model of up to so many stays, over all its layers, gets only one worker.
+FEW_STAYS = 8
+#: The scaled worst case is at most this if there is no ceiling.
+NO_CEILING = 2**60
 
 
 class Floors(NamedTuple):
-    """What is known of a scenario: the least cost of the whole, of some parts, and of all but each one item."""
+    """Lower bounds on a scenario's cost in every layout: of the whole, of its parts, and of all but each one item."""
 
     whole: float
     parts: Mapping[Items, float]
@@ -32,10 +42,18 @@ class Floors(NamedTuple):
 
 
 class Mastered(NamedTuple):
+    """What the master proved, and the layout that it found, if any, with that layout's worst cost."""
+
     bound: float  # on the worst of the scenarios; at most the ceiling
     value: float = math.inf
     layout: Layout | None = None
     last: float = math.inf  # when the first scenario's plan has freed the quay
+
+
+class _Layer(NamedTuple):
+    model: Model
+    numbers: list[int]  # of each item's job
+    floors: Floors | None
 
 
 def master(
@@ -49,9 +67,18 @@ def master(
     ordered: bool = False,
     workers: int = 1,
 ) -> Mastered:
-    """Look for a worst case below `ceiling`. The `pinned` calls keep their positions, and if `ordered` their order."""
-    model, checkpoint, ceiling = cp_model.CpModel(), checkpoint_of(meter), ceiling - 3e-6
-    relation, layers, least, beyond = cache(lambda *names: model.new_bool_var("")), [], -math.inf, math.inf
+    """Look for a layout of `items` whose worst case over these scenarios is below `ceiling`.
+
+    The `pinned` calls keep their positions in `layout`. If `ordered`, all calls keep its order too.
+    """
+    model = cp_model.CpModel()
+    checkpoint = checkpoint_of(meter)
+    ceiling -= IMPROVEMENT
+    relation = cache(lambda *names: model.new_bool_var(""))  # one literal for each relation, in all layers
+    layers: list[_Layer] = []
+    least = -math.inf  # no layout has a lower worst case
+    beyond = math.inf  # nor has any plan that was cut off to keep the model small
+    calls = [item for item in items if item < len(robust.names)]
     try:
         for scenario, floors in scenarios.items():
             problem, numbers = robust.problem(scenario)
@@ -65,12 +92,12 @@ def master(
             outside = floors.outside(items) if floors else 0.0
             beyond = min(beyond, outside + own + cut)
             if not all(window for (window,) in windows.values()):
-                return Mastered(min(ceiling + 3e-6, beyond))
-            layers.append((layer := Model(problem, windows, checkpoint, model, relation), numbers, floors))
+                return Mastered(min(ceiling + IMPROVEMENT, beyond))
+            layer = Model(problem, windows, checkpoint, model, relation)
             layer.count_cost()
             layer.objective.constant += outside
-        calls = [item for item in items if item < len(robust.names)]
-        placings = {c: [layer.placings[numbers[c]][0] for layer, numbers, _ in layers] for c in calls}
+            layers.append(_Layer(layer, numbers, floors))
+        placings = {c: [each.model.placings[each.numbers[c]][0] for each in layers] for c in calls}
         for own_placings in placings.values():
             for placing in own_placings[1:]:
                 model.add(placing.position == own_placings[0].position)
@@ -79,33 +106,26 @@ def master(
         goes_first = robust.goes_first(layout)
         for a, b in combinations(calls, 2):
             checkpoint()
-            for one, other in ((a, b), (b, a)) if ordered else ():
-                for x, y in zip(placings[one], placings[other], strict=True) if goes_first[one, other] else ():
-                    model.add(x.end + x.hold <= y.start)
+            for one, other in ((a, b), (b, a)):
+                if ordered and goes_first[one, other]:
+                    for x, y in zip(placings[one], placings[other], strict=True):
+                        model.add(x.end + x.hold <= y.start)
             if len(layers) > 1 and placings[a][0].option.quay == placings[b][0].option.quay:
                 _one_order(model, relation, placings[a], placings[b])
     except OutOfTime:
         return Mastered(min(least, ceiling))
-    scale = Scale(
-        [rate for layer, _, _ in layers for rate in (layer.objective.constant, *(r for r, _ in layer.objective.terms))]
-    )
-    worst = model.new_int_var(scale.below(least) - 1, scale.below(ceiling) if ceiling < math.inf else 2**60, "")
-    for layer, numbers, floors in layers:
-        model.add(worst >= scale.weight(layer.objective.constant) + scale.total(layer.objective.terms))
-        for part, floor in floors.parts.items() if floors and scale.exact else ():
-            if part[0] not in items:
-                continue
-            shares = [layer.objective.shares[numbers[item]] for item in part]
-            rest = floor - math.fsum(constant for constant, _ in shares)
-            model.add(scale.total([term for _, terms in shares for term in terms]) >= scale.at_least(rest))
+
+    scale, worst = _worst_cost(model, layers, items, least, ceiling)
     if least > ceiling:
-        return Mastered(ceiling + 3e-6)
+        return Mastered(ceiling + IMPROVEMENT)
     model.minimize(worst)
-    solver = new_solver(meter.left, robust.request.seed, workers if len(items) * len(layers) > 8 else 1)
-    if (status := run(solver, model, meter)) == cp_model.INFEASIBLE:
-        return Mastered(min(ceiling + 3e-6, beyond))
+    solver = new_solver(meter.left, robust.request.seed, workers if len(items) * len(layers) > FEW_STAYS else 1)
+    status = run(solver, model, meter)
+    if status == cp_model.INFEASIBLE:
+        return Mastered(min(ceiling + IMPROVEMENT, beyond))
     bound = least if status is None else max(least, min(solver.best_objective_bound / scale.factor, beyond))
-    bound = scale.at_least(bound) / scale.factor if scale.exact else bound
+    if scale.exact:
+        bound = scale.at_least(bound) / scale.factor
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return Mastered(bound)
     found = layout.copy()
@@ -113,8 +133,29 @@ def master(
         found.positions[c] = solver.value(own_placings[0].position)
     # The calls in the model trade their places in the order, and the others keep theirs.
     found.ranks[sorted(calls, key=lambda c: solver.value(placings[c][0].start))] = np.sort(layout.ranks[calls])
-    last = max(solver.value(p.end + p.hold) for (p,) in layers[0][0].placings.values())
+    last = max(solver.value(p.end + p.hold) for (p,) in layers[0].model.placings.values())
     return Mastered(bound, solver.objective_value / scale.factor, found, last)
+
+
+def _worst_cost(
+    model: cp_model.CpModel, layers: Sequence[_Layer], items: Items, least: float, ceiling: float
+) -> tuple[Scale, cp_model.IntVar]:
+    """A variable that no layer's cost exceeds, and its scale. Each part is told its floor, which speeds the proof."""
+    rates = []
+    for layer in layers:
+        rates += [layer.model.objective.constant, *(rate for rate, _ in layer.model.objective.terms)]
+    scale = Scale(rates)
+    worst = model.new_int_var(scale.below(least) - 1, scale.below(ceiling) if ceiling < math.inf else NO_CEILING, "")
+    for layer in layers:
+        objective = layer.model.objective
+        model.add(worst >= scale.weight(objective.constant) + scale.total(objective.terms))
+        if layer.floors and scale.exact:
+            for part, floor in layer.floors.parts.items():
+                if part[0] in items:
+                    shares = [objective.shares[layer.numbers[item]] for item in part]
+                    rest = floor - math.fsum(constant for constant, _ in shares)
+                    model.add(scale.total([term for _, terms in shares for term in terms]) >= scale.at_least(rest))
+    return scale, worst
 
 
 def _one_order(model: cp_model.CpModel, relation: Relation, ours: list[Placing], theirs: list[Placing]) -> None:
@@ -124,7 +165,8 @@ def _one_order(model: cp_model.CpModel, relation: Relation, ours: list[Placing],
         return
     ways = []
     for one, other in pairs:
-        left, before = (relation(kind, one[0].job.name, other[0].job.name) for kind in ("left", "before"))
+        left = relation("left", one[0].job.name, other[0].job.name)
+        before = relation("before", one[0].job.name, other[0].job.name)
         model.add(one[0].position + one[0].job.length <= other[0].position).only_enforce_if(left)
         for a, b in zip(one, other, strict=True):
             model.add(a.end + a.hold <= b.start).only_enforce_if(before)

@@ -18,19 +18,44 @@ from berthwise.solver.model.plan import Berthing, Plan
 from berthwise.solver.model.scenarios import under
 from berthwise.solver.model.settings import Scenario
 from berthwise.solver.robust.dynamic_programme import second_stage
-from berthwise.solver.robust.tables import berths_of, is_simple, simulate, stage_tables
+from berthwise.solver.robust.tables import (
+    BY_CARGO,
+    LEAST_CARGO,
+    LOG_CALL,
+    LOG_COLUMNS,
+    LOG_PERIOD,
+    LOG_SIZE,
+    berths_of,
+    is_simple,
+    simulate,
+    stage_tables,
+)
 from berthwise.solver.robust.uncertainty import Delays, UncertaintySet
 from berthwise.solver.search.tables import Array
+from berthwise.solver.tolerances import DUST
 
 #: Items are the calls in order of ETA, and after them the maintenance jobs.
 Items = tuple[int, ...]
-#: States of the dynamic program that take about as long as a move of the search.
+
+#: States of the dynamic programme that take about as long as a move of the search.
 STATES_PER_WORK = 25
+#: Moves of the search that a second is taken to be worth.
+WORK_PER_SECOND = 100_000
+#: One dynamic programme may take so many states whatever the budget, and this share of what is left besides.
+FREE_STATES = 2e4
+STATES_SHARE = 0.2
+#: Past so many calls, that allowance shrinks with the square of their number.
+FEW_CALLS = 8
+#: The price of breaking a layout's order, in hours of the dearest call.
+PASSING_HOURS = 1e4
+#: Rows in a simulation's log for each period of the longest stays. Calls that wait for cranes fill rows too.
+LOG_ROOM = 64
 
 
 def affordable(meter: Meter, calls: int) -> float:
-    """How many states one dynamic program may take."""
-    return (2e4 + 0.2 * STATES_PER_WORK * min(meter.left.work, meter.left.seconds * 100_000)) / max(1.0, calls / 8) ** 2
+    """How many states one dynamic programme over so many calls may take."""
+    work = min(meter.left.work, meter.left.seconds * WORK_PER_SECOND)
+    return (FREE_STATES + STATES_SHARE * STATES_PER_WORK * work) / max(1.0, calls / FEW_CALLS) ** 2
 
 
 class Layout(NamedTuple):
@@ -40,103 +65,150 @@ class Layout(NamedTuple):
     ranks: Array
 
     def copy(self) -> "Layout":
+        """A layout with arrays of its own, for those who change them in place."""
         return Layout(self.positions.copy(), self.ranks.copy())
 
 
+class Posed(NamedTuple):
+    """One scenario as a problem on the grid."""
+
+    problem: Problem
+    numbers: list[int]  # of each item's job, as a problem sorts its jobs by earliest start
+
+
+class Times(NamedTuple):
+    """The periods between which an item is in port, if nothing holds it up."""
+
+    first: int  # its first start
+    freed: int  # the soonest that it can free its stretch
+
+
+class Pooled(NamedTuple):
+    """What some calls come to if any crane can serve any of them, and none is in another's way."""
+
+    floor: float  # a lower bound on their cost in every layout
+    freed: float  # when they free the cranes, less the clearance; negative if that is not known
+
+
 def keeping(case: Case, berthings: Sequence[Berthing]) -> Case:
-    """The case with these calls pinned where they lie, and a prohibitive price on passing one another there."""
+    """The case with these calls pinned where they lie, and a prohibitive price on passing one another there.
+
+    The order is written as connections, so that any planner can keep a layout.
+    """
     planned = {b.call: b for b in berthings}
     calls = [
         c.but(pin=c.pin.but(terminal=b.terminal, position=b.position)) if (b := planned.get(c.id)) else c
         for c in case.calls
     ]
-    price, links = 1e4 * max((hourly_rate(case, call) for call in calls), default=1.0), []
+    price = PASSING_HOURS * max((hourly_rate(case, call) for call in calls), default=1.0)
+    links = []
     lying: list[tuple[Berthing, float, float]] = []  # the stretches of earlier stays that no later one has covered
     for call in sorted((call for call in calls if call.id in planned), key=lambda call: planned[call.id].start):
-        b, uncovered = planned[call.id], []
-        left, right = b.position, b.position + call.length
-        for other, a, z in lying:
-            if other.terminal == b.terminal and a < right - 1e-9 and left < z - 1e-9:
-                links.append(Connection.model_construct(source=other.call, target=b.call, hours=0.0, cost=price))
-                uncovered += [piece for piece in ((other, a, left), (other, right, z)) if piece[1] < piece[2] - 1e-9]
+        stay = planned[call.id]
+        left = stay.position
+        right = stay.position + call.length
+        uncovered = []
+        for other, other_left, other_right in lying:
+            if other.terminal == stay.terminal and other_left < right - DUST and left < other_right - DUST:
+                links.append(Connection.model_construct(source=other.call, target=stay.call, hours=0.0, cost=price))
+                pieces = (other_left, left), (right, other_right)
+                uncovered += [(other, low, high) for low, high in pieces if low < high - DUST]
             else:
-                uncovered.append((other, a, z))
-        lying = [*uncovered, (b, left, right)]
+                uncovered.append((other, other_left, other_right))
+        lying = [*uncovered, (stay, left, right)]
     return case.but(calls=tuple(calls), connections=(*case.connections, *links))
 
 
 class RobustProblem:
+    """A case with its uncertainty set. It poses each scenario once, and translates between layouts and plans.
+
+    Every call of the request's case is pinned to a terminal, and is in the set. `stage` holds the tables of the
+    compiled second stage, or None if the case has rules that it does not know.
+    """
+
     def __init__(self, request: Request, within: UncertaintySet) -> None:
-        """Every call of the request's case is pinned to a terminal, and is in the set."""
-        self.request, self.within, self.names = request, within, [call.id for call in within.calls]
-        self.problem, self.pooled = cache(self._problem), cache(self._pooled)
+        self.request = request
+        self.within = within
+        self.names = [call.id for call in within.calls]
+        self.problem = cache(self._problem)
+        self.pooled = cache(self._pooled)
         self.nominal, numbers = self.problem(within.nominal)
         self.jobs = [self.nominal.jobs[j] for j in numbers]
         self.items: Items = tuple(range(len(numbers)))
         self.stage = stage_tables(self.nominal, self.jobs, within.hours) if is_simple(self.nominal) else None
 
-    def _problem(self, scenario: Delays) -> tuple[Problem, list[int]]:
-        """With the number of each item's job."""
+    def _problem(self, scenario: Delays) -> Posed:
         case = under(self.request.case, Scenario(delays=self.within.in_hours(scenario)))
         problem = discretise(case, Situation(elsewhere=self.request.situation.elsewhere))
         calls = {job.name: j for j, job in enumerate(problem.jobs) if job.is_call}
-        return problem, [calls[name] for name in self.names] + [
-            j for j, job in enumerate(problem.jobs) if not job.is_call
-        ]
+        maintenance = [j for j, job in enumerate(problem.jobs) if not job.is_call]
+        return Posed(problem, [calls[name] for name in self.names] + maintenance)
 
     def layout_of(self, plan: Plan) -> Layout:
+        """A plan's positions, with its calls ranked by their starts."""
         planned = {b.call: b for b in plan.berthings}
         positions = [round(planned[name].position / self.nominal.metres) for name in self.names]
-        return Layout(
-            np.array(positions), np.argsort(np.argsort([planned[name].start for name in self.names], kind="stable"))
-        )
+        order = np.argsort([planned[name].start for name in self.names], kind="stable")
+        return Layout(np.array(positions), np.argsort(order))
 
     def goes_first(self, layout: Layout) -> Array:
-        """[a, b]: the two share quay, and a has it first."""
-        jobs, (left, ranks) = self.jobs[: len(self.names)], layout
-        right, quays = left + [job.length for job in jobs], np.array([job.options[0].quay for job in jobs])
+        """A table by two calls, [a, b]: the two share quay, and a has it first."""
+        jobs = self.jobs[: len(self.names)]
+        left, ranks = layout
+        right = left + [job.length for job in jobs]
+        quays = np.array([job.options[0].quay for job in jobs])
         return (left[:, None] < right) & (left < right[:, None]) & (quays[:, None] == quays) & (ranks[:, None] < ranks)
 
     def realise(self, layout: Layout, meter: Meter) -> Plan | None:
         """A plan with no delays at the layout's positions. With the compiled second stage, also in its order."""
-        case, start = self.request.case, self._by_rule(layout) if self.stage else self.request.situation.plan
-        hosts, metres = {call.id: call.pin.terminal or "" for call in case.calls}, self.nominal.metres
+        case = self.request.case
+        start = self._by_rule(layout) if self.stage else self.request.situation.plan
+        hosts = {call.id: call.pin.terminal or "" for call in case.calls}
+        metres = self.nominal.metres
+        # `keeping` reads only the order of the starts, so ranks can stand in for them.
         sketch = [
             Berthing(call=name, terminal=hosts[name], position=round(x * metres, 9), start=rank, end=rank, cranes=())
-            for name, x, rank in zip(self.names, *(column.tolist() for column in layout), strict=True)
+            for name, x, rank in zip(self.names, layout.positions.tolist(), layout.ranks.tolist(), strict=True)
         ]
         situation = Situation(plan=start, elsewhere=self.request.situation.elsewhere)
         found = draft(keeping(case, sketch), situation, meter, self.request.seed)
         return None if found.unserved else found.plan
 
     def _by_rule(self, layout: Layout) -> Plan:
+        """The plan that one heuristic makes of a layout with no delays."""
         assert self.stage
         calls = np.arange(len(self.names))
-        log = np.full((sum(job.options[0].longest for job in self.jobs) * 64, 4), -1)
-        simulate(self.stage, berths_of(self.stage, calls, 0 * calls, *layout), 0, log)
+        log = np.full((sum(job.options[0].longest for job in self.jobs) * LOG_ROOM, LOG_COLUMNS), -1)
+        berths = berths_of(self.stage, calls, np.zeros_like(calls), *layout)
+        simulate(self.stage, berths, LEAST_CARGO + BY_CARGO, log)
         solution: list[Stay | None] = [None] * len(calls)
-        for c, j in enumerate(self.problem(self.within.nominal)[1]):
-            rows = log[log[:, 0] == c]
-            rows = rows[np.argmax(rows[:, 3] > 0) if self.stage.least[c] else 0 :].tolist()
-            solution[j] = Stay(
-                0, int(layout.positions[c]), rows[0][1], tuple(tuple(range(k, k + n)) for _, _, k, n in rows)
-            )
+        for c, j in enumerate(self.problem(self.within.nominal).numbers):
+            own = log[log[:, LOG_CALL] == c]
+            if self.stage.least[c]:  # it may not lie idle, so it berths with its first gang
+                own = own[np.argmax(own[:, LOG_SIZE] > 0) :]
+            rows = own.tolist()
+            gangs = tuple(tuple(range(first, first + size)) for _, _, first, size in rows)
+            solution[j] = Stay(0, int(layout.positions[c]), rows[0][LOG_PERIOD], gangs)
         return to_plan(self.nominal, solution)
 
-    def times(self, scenario: Delays) -> Iterator[tuple[int, int]]:
-        """For each item, its first start and the soonest that it can free its stretch."""
+    def times(self, scenario: Delays) -> Iterator[Times]:
+        """Each item's times in a scenario."""
         for item, job in enumerate(self.jobs):
-            delay = self.within.hours[item][scenario[item]] / self.nominal.hours if job.is_call else 0
-            first = int(self.stage.arrivals[item, scenario[item]]) if self.stage else job.earliest + math.floor(delay)
-            yield first, first + job.options[0].shortest + job.options[0].hold
+            if self.stage:
+                first = int(self.stage.arrivals[item, scenario[item]])
+            else:
+                delay = self.within.hours[item][scenario[item]] / self.nominal.hours if job.is_call else 0
+                first = job.earliest + math.floor(delay)
+            yield Times(first, first + job.options[0].shortest + job.options[0].hold)
 
-    def _pooled(self, items: Items, delays: Delays) -> tuple[float, float]:
-        """A bound for these calls with these delays whatever the layout, and when it frees the cranes."""
+    def _pooled(self, items: Items, delays: Delays) -> Pooled:
+        """`delays` are those of `items` alone, so that scenarios which agree on them share the answer."""
         assert self.stage
-        scenario, anywhere = np.zeros((2, len(self.names)), np.int64)
+        meter = self.request.meter
+        scenario = np.zeros(len(self.names), np.int64)
         scenario[list(items)] = delays
-        lower, _, last, effort = second_stage(
-            self.stage, np.array(items), scenario, anywhere, anywhere, True, affordable(self.request.meter, len(items))
-        )
-        self.request.meter.spend(effort / STATES_PER_WORK)
-        return lower, last - self.stage.hold
+        anywhere = np.zeros(len(self.names), np.int64)
+        most = affordable(meter, len(items))
+        lower, _, last, effort = second_stage(self.stage, np.array(items), scenario, anywhere, anywhere, True, most)
+        meter.spend(effort / STATES_PER_WORK)
+        return Pooled(lower, last - self.stage.hold)

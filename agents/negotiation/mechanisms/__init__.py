@@ -25,11 +25,12 @@ DEFAULT = "auction"
 
 
 def mechanism_named(spec: str, place: str = "mechanism", files: bool = True) -> Mechanism:
+    """The mechanism that `spec` names: one of ours or, if `files`, a class in a file. Errors name `place`."""
     return plugins.create(spec, Mechanism, MECHANISMS, place, files)
 
 
 def hold(mechanism: Mechanism, ledger: Ledger, seed: int) -> Step[None]:
-    """One whole negotiation."""
+    """One whole negotiation: the mechanism's rounds on a new market, and then its close."""
     market = Market(ledger, seed)
     yield from mechanism.negotiate(market)
     yield from market.close()

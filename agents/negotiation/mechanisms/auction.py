@@ -7,6 +7,7 @@ from berthwise.agents.negotiation.market import Market, Proposal
 from berthwise.agents.negotiation.mechanisms.base import (
     CHOICE,
     GLANCE,
+    ROUNDS,
     Mechanism,
     Survey,
     award,
@@ -18,17 +19,26 @@ from berthwise.agents.negotiation.mechanisms.base import (
 from berthwise.agents.negotiation.mechanisms.winners import winners
 from berthwise.protocol.messages import Quote
 
+#: The auction ends after so many rounds in a row with no deal.
+QUIET_ROUNDS = 3
+#: After the first round, a call's saving is multiplied by a draw from this range, so that other bundles come up.
+SHADE = (0.6, 1.05)
+
 
 class Auction(Mechanism):
-    """Each round, terminals bid on single calls, then on the bundles that they like best at the prices that those
-    bids suggest, then on what would complete one another's bundles. CP-SAT picks the winning bids."""
+    """Rounds of sealed bids on bundles of calls, of which CP-SAT picks the winners.
+
+    Each round, terminals bid on single calls, then on the bundles that they like best at the prices that those bids
+    suggest, then on what would complete one another's bundles.
+    """
 
     def negotiate(self, market: Market) -> Step[None]:
         quiet = 0
-        for number in market.rounds(20):
+        for number in market.rounds(ROUNDS):
             found = yield from survey(market, number)
             bundles = [(name, q) for name, quotes in found.offers.items() for q in quotes if len(q.change.give) > 1]
-            bundles += (yield from market.demand(self._prices(found, number), CHOICE, guess=True)).items()
+            demanded = yield from market.demand(self._prices(found, number), CHOICE, guess=True)
+            bundles += demanded.items()
             yield from found.announce(call for _, quote in bundles for call in quote.change.give)
             completed = [p for name, quote in bundles for p in found.completions(name, quote.change)]
             deals = yield from market.appraise(completed, GLANCE)
@@ -41,12 +51,15 @@ class Auction(Mechanism):
             # First bids are rough, so the runners-up get a firm price too.
             finalists: list[Proposal] = winners(market, bids) + [proposal_of(deal) for deal in disjoint(deals)]
             firm = yield from firm_up(market, finalists)
-            if (quiet := 0 if (yield from award(market, firm)) else quiet + 1) == 3:
+            struck = yield from award(market, firm)
+            quiet = 0 if struck else quiet + 1
+            if quiet == QUIET_ROUNDS:
                 return
 
     def _prices(self, found: Survey, number: int) -> dict[str, dict[str, float]]:
-        """Be rid of a call at the best bid for it; take one for what it saves its terminal, shaded at random."""
-        market, savings = found.market, found.savings
+        """Each terminal's price list: the best bid for a call of its own, and for another's what its going saves."""
+        market = found.market
+        savings = found.savings
         prices: dict[str, dict[str, float]] = defaultdict(dict)
         for call, asks in found.asks.items():
             if asks:
@@ -54,6 +67,6 @@ class Auction(Mechanism):
             for host in market.terminals:
                 if host in market.hosts(call):
                     # Savings overlap: a second call's going saves less than it would have as the first.
-                    shade = market.random.uniform(0.6, 1.05) if number else 1.0
+                    shade = market.random.uniform(*SHADE) if number else 1.0
                     prices[host][call] = savings[call] * shade - market.charge(call, host)
         return prices

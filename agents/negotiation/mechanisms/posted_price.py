@@ -1,4 +1,8 @@
-"""A fixed tariff per TEU and a cap on guests, after Lyu et al. (2022)."""
+"""A fixed tariff per TEU and a cap on guests.
+
+After Lyu, Negenborn, Shi and Schulte, "A collaborative berth planning approach for disruption recovery", IEEE Open
+Journal of Intelligent Transportation Systems, 2022.
+"""
 
 from berthwise.agents.hub.steps import Step
 from berthwise.agents.negotiation.deals import Deal
@@ -6,6 +10,8 @@ from berthwise.agents.negotiation.market import Market, Proposal
 from berthwise.agents.negotiation.mechanisms.base import (
     CHOICE,
     GLANCE,
+    ROUNDS,
+    SHORTLIST,
     Mechanism,
     disjoint,
     firm_up,
@@ -15,23 +21,28 @@ from berthwise.agents.negotiation.mechanisms.base import (
 
 
 class PostedPrice(Mechanism):
-    """A terminal sends calls away where that saves more than the fee. A partner takes any call up to its cap;
-    one of the port's own terminals takes it only if the fee covers its cost."""
+    """A terminal sends calls away where that saves more than the fee.
+
+    A partner takes any call up to its cap. One of the port's own terminals takes it only if the fee covers its cost.
+    """
 
     def negotiate(self, market: Market) -> Step[None]:
-        for number in market.rounds(20):
+        for number in market.rounds(ROUNDS):
             offers = yield from market.offers(number)
             fees = {call: {host: self._fee(market, call, host) for host in market.hosts(call)} for call in market.terms}
             lists = {t: {c: min(fees[c].values()) for c in fees if fees[c] and market.holders[c] == t} for t in offers}
-            lots = [(quote.change.give, -quote.price, quote.rescued) for quotes in offers.values() for quote in quotes]
-            lots += [(q.change.give, -q.price, q.rescued) for q in (yield from market.demand(lists, CHOICE)).values()]
-            proposals: list[Proposal] = [
-                dict.fromkeys(calls, host)
-                for calls, saving, rescued in lots
-                for host in fees[calls[0]]
-                if all(host in fees[call] for call in calls) and (rescued or saving > sum(fees[c][host] for c in calls))
-            ]
-            if not (yield from self._sell(market, proposals)):
+            demanded = yield from market.demand(lists, CHOICE)
+            lots = [quote for quotes in offers.values() for quote in quotes]
+            lots += demanded.values()
+            proposals: list[Proposal] = []
+            for lot in lots:
+                calls = lot.change.give
+                for host in fees[calls[0]]:
+                    takes_all = all(host in fees[call] for call in calls)
+                    if takes_all and (lot.rescued or -lot.price > sum(fees[call][host] for call in calls)):
+                        proposals.append(dict.fromkeys(calls, host))
+            sold = yield from self._sell(market, proposals)
+            if not sold:
                 return
 
     def _fee(self, market: Market, call: str, host: str) -> float:
@@ -40,13 +51,18 @@ class PostedPrice(Mechanism):
         return market.charge(call, host) if host in market.partners else terms.transfer + market.tariff * terms.teu
 
     def _sell(self, market: Market, proposals: list[Proposal]) -> Step[bool]:
+        """Commit the best proposals on which nobody loses at the posted fees. True if any went through."""
+
         def gains(deal: Deal) -> dict[str, float] | None:
+            """What each terminal gains at the fees, or None if one of them would refuse."""
             found = surpluses(deal, {move.call: self._fee(market, move.call, move.target) for move in deal.moves})
             willing = all(gain >= 0 or deal.quotes[name].rescued for name, gain in found.items())
             return found if willing and deal.worth > 0 else None
 
-        rough = disjoint(filter(gains, (yield from market.appraise(proposals, GLANCE))), each=2)
+        rough = yield from market.appraise(proposals, GLANCE)
+        shortlist = disjoint(filter(gains, rough), each=SHORTLIST)
+        firm = yield from firm_up(market, [proposal_of(deal) for deal in shortlist])
         sold = False
-        for deal in disjoint(filter(gains, (yield from firm_up(market, [proposal_of(deal) for deal in rough])))):
+        for deal in disjoint(filter(gains, firm)):
             sold |= yield from market.commit(deal, gains(deal))
         return sold
