@@ -1,6 +1,7 @@
 """The vessel agent. It alone knows its true arrival, what it asks for a transfer, and where it will not go."""
 
 from berthwise.agents.base import Agent, Outgoing, to_hub
+from berthwise.agents.particulars import particulars_of
 from berthwise.protocol import messages as m
 from berthwise.protocol.conversations import Participant
 from berthwise.solver.model import limits
@@ -50,14 +51,7 @@ class VesselAgent(Agent):
 
     def _introduce(self, hosts: tuple[str, ...], partners: tuple[str, ...]) -> Outgoing:
         call = self.call
-        particulars = m.Particulars(
-            call=call.id,
-            home=self.home,
-            earliest=call.first_start,
-            charges=call.costs.named(),
-            connections=tuple(m.Connection(**link.model_dump()) for link in self.connections),
-            **call.model_dump(include=m.Particulars.model_fields.keys() - {"earliest"}),
-        )
+        particulars = particulars_of(call, self.home, self.connections)
         yield from ((m.address("terminal", host), particulars) for host in filter(self._will_go_to, hosts))
         accepts = tuple(filter(self._will_go_to, hosts + partners))
         terms = {"transfer": self.transfer or 0.0, "compensation": call.compensation, "teu": call.cargo}

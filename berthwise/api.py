@@ -25,6 +25,7 @@ from berthwise.solver.model.case import Case, hours_from, in_hindsight
 from berthwise.solver.model.changes import changes
 from berthwise.solver.model.parts import Call
 from berthwise.solver.model.plan import Plan
+from berthwise.solver.threads import interruptible
 from berthwise.solver.tolerances import total
 
 if TYPE_CHECKING:
@@ -92,15 +93,20 @@ def plan(
     planner = behaviour_named(("deterministic" if now is None else "reactive") if behaviour is None else behaviour)
     folder = None if out is None else prepare_folder(out)
     planner.prepare(method)
-    progress = progress or (lambda text: None)
-    found = planner.plan(
-        Request(final, Meter(budget), seed, situation, transfers, thorough=robustness, progress=progress), method
-    )
+    meter = Meter(budget)
+
+    def solve(report: Progress) -> Plan:
+        found = planner.plan(
+            Request(final, meter, seed, situation, transfers, thorough=robustness, progress=report), method
+        )
+        if robustness and not found.robust:
+            report("repairing the plan in each scenario")
+            found = found.but(robustness=robustness_of(final, found, seed, meter.stop))
+        return found
+
+    found = interruptible(solve, meter.stop, progress or (lambda text: None))
     if before:
         found = found.but(changes=tuple(changes(before, found)))
-    if robustness and not found.robust:
-        progress("repairing the plan in each scenario")
-        found = found.but(robustness=robustness_of(final, found, seed))
     if folder:
         _save(folder, case, found, before)
     return found

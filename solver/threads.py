@@ -1,7 +1,11 @@
-"""Run solvers side by side, in a way that Ctrl-C can end politely."""
+"""Run solvers off the main thread, in a way that Ctrl-C can end politely.
+
+Python raises KeyboardInterrupt on the main thread only, and only between two of its own steps. A solver that ran there
+would either lose its plan to the exception, or hold it off until CP-SAT returns.
+"""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from berthwise.solver.budget import Stop
@@ -9,18 +13,39 @@ from berthwise.solver.budget import Stop
 T = TypeVar("T")
 
 THREADS = 2
+#: Seconds between two ticks.
+TICK = 0.1
 
 
 def in_parallel(jobs: Sequence[Callable[[], T]], stop: Stop, tick: Callable[[], None] = lambda: None) -> list[T]:
-    """Ctrl-C asks the jobs to finish with what they have. `tick` is called ten times a second meanwhile."""
+    """The results of some functions. Ctrl-C asks them to finish with what they have. `tick` is called meanwhile."""
+    futures: list[Future[T]] = []
     with ThreadPoolExecutor(THREADS) as pool:
-        futures = [pool.submit(job) for job in jobs]
-        while not all(future.done() for future in futures):
+        while True:
             try:
-                if wait(futures, timeout=0.1).not_done:
+                while len(futures) < len(jobs):
+                    futures.append(pool.submit(jobs[len(futures)]))
+                while wait(futures, timeout=TICK).not_done:
                     tick()
+                    if stop.requested:
+                        stop.request()  # again, for a solver that was only just starting
+                break
             except KeyboardInterrupt:
                 stop.request()
-            if stop.requested:
-                stop.request()  # again, for a solver that was only just starting
-        return [future.result() for future in futures]
+            except BaseException:
+                stop.request()
+                raise
+    return [future.result() for future in futures]
+
+
+def interruptible(job: Callable[[Callable[[str], None]], T], stop: Stop, progress: Callable[[str], None]) -> T:
+    """The result of one job, which is handed a way to report. Its reports reach `progress` on the calling thread."""
+    reports: list[str] = []
+
+    def pass_on() -> None:
+        while reports:
+            progress(reports.pop(0))
+
+    (result,) = in_parallel([lambda: job(reports.append)], stop, pass_on)
+    pass_on()
+    return result

@@ -35,10 +35,7 @@ def groups(players: Sequence[str]) -> list[frozenset[str]]:
 
 
 def shapley(players: Sequence[str], game: Game) -> dict[str, float]:
-    """The Shapley value: what each player adds to those before it, on average over all orders.
-
-    Shapley, "A value for n-person games", Contributions to the Theory of Games II, 1953.
-    """
+    """The Shapley value: what each player adds to those before it, on average over all orders."""
     return {
         player: math.fsum(
             (game.get(group | {player}, 0.0) - game.get(group, 0.0))
@@ -54,7 +51,6 @@ def nucleolus(players: Sequence[str], game: Game) -> dict[str, float]:
     """The nucleolus: the shares that make the worst-treated group as well off as it can be, then the next, and so on.
 
     Each linear programme raises the least surplus of the groups that are waiting, and settles those that bind.
-    Schmeidler, "The nucleolus of a characteristic function game", SIAM Journal on Applied Mathematics 17, 1969.
     """
     from scipy.optimize import linprog
 

@@ -11,9 +11,12 @@ from berthwise.protocol import messages as m
 from berthwise.protocol.codec import Frame, decode, encode
 from berthwise.protocol.extensions import WORDS
 from berthwise.protocol.logs import log
+from berthwise.solver.model.features import FEATURES, RELEASE_1
 
 #: A frame of answers is sent once it holds this many envelopes.
 FULL = 500
+#: What this release knows beyond the first: extensions of the wire, and features of a case.
+SPEAKS = tuple(sorted(WORDS | (FEATURES.keys() - RELEASE_1)))
 
 
 def notice(party: str, body: m.Message) -> bytes:
@@ -23,7 +26,7 @@ def notice(party: str, body: m.Message) -> bytes:
 
 def hello(party: str, busy: bool = False) -> bytes:
     """A sign of life, which also says what this release speaks."""
-    return notice(party, m.Hello(busy=busy, speaks=tuple(sorted(WORDS))))
+    return notice(party, m.Hello(busy=busy, speaks=SPEAKS))
 
 
 class Host:

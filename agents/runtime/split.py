@@ -4,17 +4,17 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
+from berthwise.agents.particulars import HOME_TERMS
 from berthwise.agents.party_files import CraneFile, HubFile, Item, PartyFile, TerminalFile, VesselFile
 from berthwise.protocol import messages as m
 from berthwise.solver.budget import Budget
 from berthwise.solver.model import events
 from berthwise.solver.model.case import Case, home, noticed, rates, struck_terminal
+from berthwise.solver.model.features import FEATURES, RELEASE_1, features_in
+from berthwise.solver.model.fields import Record
 from berthwise.solver.model.parts import Call, Crane, Terminal
 from berthwise.solver.model.rail import rail_of
 from berthwise.solver.model.settings import Planning
-
-#: Terms that are the home terminal's own business. A vessel neither knows nor passes them on.
-HOME_TERMS = {"position": None, "shift_position": None, "shift_cranes": None}
 
 
 def _every_call(case: Case) -> list[Call]:
@@ -68,7 +68,7 @@ def parties(
         found.append(PartyFile(name=f"terminal-{terminal.id}"[:200], terminals=(file,), cranes=cranes))
     vessels = tuple(
         VesselFile(
-            call=call.but(preferred=None, costs=call.costs.but(**HOME_TERMS)),
+            call=call.but(preferred=None, costs=call.costs.but(**dict.fromkeys(HOME_TERMS))),
             home=home(case, call),
             transfer=rates(case, call).get("transfer"),
             connections=tuple(links[call.id]),
@@ -98,6 +98,7 @@ def hub_file(case: Case, files: list[PartyFile], mechanism: str, seed: int) -> H
     news: list[tuple[float, str, m.Message]] = [(0.0, agent, m.Wake()) for agent in waking]
     for event in sorted(case.events, key=lambda event: event.known):
         news.append((round(noticed(case, event), 9), *told(case, event)))
+    needs = {file.name: words for file in files if (words := _needs(file, files))}
     return HubFile(
         name=m.HUB,
         start=case.start,
@@ -113,7 +114,21 @@ def hub_file(case: Case, files: list[PartyFile], mechanism: str, seed: int) -> H
             Item(time=t, recipient=to, type=type(body).__name__, body=body.model_dump()) for t, to, body in news
         ),
         seed=seed % 10**9,
-    )
+    ).but(**{"needs": needs} if needs else {})
+
+
+def _needs(party: PartyFile, everyone: list[PartyFile]) -> dict[str, str]:
+    """The features beyond release 1 that a party must know, and why: those in its file, or that a guest may bring."""
+    parts: list[Record] = [file.crane for file in party.cranes]
+    calls = [file.call for file in party.vessels]
+    for file in party.terminals:
+        parts += [file.costs, file.terminal, *file.terminal.cranes]
+        calls += file.calls
+        calls += [v.call for other in everyone for v in other.vessels if v.transfer is not None]
+    parts += [part for call in calls for part in (call, call.costs, call.pin)]
+    return {
+        name: f"the case has {FEATURES[name].meaning} (`{name}`)" for name in sorted(features_in(parts) - RELEASE_1)
+    }
 
 
 def told(case: Case, event: events.Event) -> tuple[str, m.Message]:

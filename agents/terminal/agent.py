@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pydantic import ValidationError
 
 from berthwise.agents.base import Agent, Outgoing, to_hub
+from berthwise.agents.particulars import call_from
 from berthwise.agents.terminal.bay_book import BayBook
 from berthwise.agents.terminal.bidding import Desk
 from berthwise.agents.terminal.book import Book
@@ -23,7 +24,7 @@ from berthwise.solver.check.costs import costed
 from berthwise.solver.grid.problem import Elsewhere
 from berthwise.solver.model.case import Case
 from berthwise.solver.model.changes import upheaval
-from berthwise.solver.model.parts import Call, Closure, Connection, Costs, Crane, Maintenance, Outage, Terminal
+from berthwise.solver.model.parts import Call, Closure, Connection, Crane, Maintenance, Outage, Terminal
 from berthwise.solver.model.plan import Plan
 from berthwise.solver.model.validation import too_large
 
@@ -203,11 +204,9 @@ class TerminalAgent(Agent):
             self._credit, self._desk = self._desk.left.work, None
 
     def _consider(self, vessel: m.Particulars) -> None:
-        fields = vessel.model_dump(exclude={"call", "home", "charges", "connections"}, exclude_none=True)
-        if vessel.home == self.id and vessel.call in self.bookings:
-            call = self.bookings[vessel.call].but(**{key: fields[key] for key in fields.keys() - {"bays"}})
-        else:
-            call = Call(id=vessel.call, terminal=vessel.home, costs=Costs(**vessel.charges), **fields)
+        call = call_from(vessel)
+        if vessel.home == self.id and vessel.call in self.bookings:  # it may come home, with its latest news
+            call = self.bookings[vessel.call].but(eta=call.eta, earliest=call.earliest, moves=call.moves)
         known, call = Counter(self.setting.connections), self._vetted(call)
         links = (
             link for link in vessel.connections if call.id in (link.source, link.target) and link.source != link.target

@@ -43,10 +43,16 @@ def guests(case: Case, plan: Plan) -> dict[str, str]:
 
 def _proof(plan: Plan) -> str:
     if plan.robust:
-        lead = f"With the worst delays it costs {'' if plan.robust.attained else 'at most '}{amount(plan.worst_case)}"
+        periods = f" of whole {plan.robust.delay_step:g} h periods" if plan.robust.delay_step else ""
+        at_most = "" if plan.robust.attained else "at most "
+        worst = f"With the worst delays{periods} it costs {at_most}{amount(plan.worst_case)}"
+        if plan.robust.any_delay is not None:
+            worst += f" (at most {amount(plan.robust.any_delay)} with any up to max_delay)"
         if plan.status == "optimal":
-            return f"{lead}, and no layout has a lower worst case."
-        return f"{lead}. No layout's worst case is below {amount(plan.bound)}, a gap of {plan.gap or 0:.1%}."
+            return f"{worst}, and no layout has a lower worst case."
+        if plan.bound is None:
+            return f"{worst}."
+        return f"{worst}. No layout's worst case is below {amount(plan.bound)}, a gap of {plan.gap or 0:.1%}."
     if objective := plan.objective:
         lead = f"{'With recovery, the total' if plan.recovery else 'Its objective'} is {amount(objective.value)}"
         if objective.status == "optimal":

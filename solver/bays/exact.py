@@ -14,10 +14,12 @@ from ortools.sat.python.cp_model import IntVar
 from berthwise.solver.bays.logbook import DECIMALS, PATH_DECIMALS, Act, Script
 from berthwise.solver.bays.schedule import Schedule
 from berthwise.solver.bays.tasks import COST, FACTOR, MOVES, OFFSET
-from berthwise.solver.budget import Meter
+from berthwise.solver.budget import Meter, Stop
 from berthwise.solver.cpsat.objective import Objective
 from berthwise.solver.cpsat.settings import new_solver, run
+from berthwise.solver.cpsat.solve import OutOfTime
 from berthwise.solver.grid.time_costs import NEVER, TimeCosts, time_cost
+from berthwise.solver.model.features import POSITION_TERMS, RELEASE_1, Handles
 from berthwise.solver.tolerances import BAY_WORK_TOLERANCE, SLACK
 
 #: A larger model is not built.
@@ -39,6 +41,9 @@ class _Stay(NamedTuple):
     position: IntVar
     start: IntVar
     end: IntVar
+
+
+HANDLES = Handles("The exact bay-level model", RELEASE_1 - {"past", "buffers", "held_gangs", "repeat"} | POSITION_TERMS)
 
 
 class BayModel:
@@ -128,11 +133,15 @@ class BayModel:
         """A length in the model's unit."""
         return round(metres / self.unit)
 
-    def build(self) -> None:
+    def build(self, stop: Stop) -> None:
         """Add every variable and constraint, and the objective."""
         self.cranes_travel_in_order()
         self.work: dict[tuple[int, int], list[tuple[int, int, IntVar]]] = defaultdict(list)  # by crane and step
-        self.stays = [self.vessel_is_served(v) for v in range(len(self.time_costs))]
+        self.stays = []
+        for v in range(len(self.time_costs)):
+            if stop.requested:
+                raise OutOfTime
+            self.stays.append(self.vessel_is_served(v))
         self.vessels_do_not_overlap()
         # In one step a crane travels, or works one bay, or does neither.
         for (k, t), choices in self.work.items():
@@ -271,7 +280,12 @@ class BayModel:
         """A script that is no dearer than the schedule, or None, and a lower bound, or minus infinity."""
         if not self.exact or self.size > MOST_LITERALS or self.horizon >= NEVER:
             return None, -math.inf
-        self.build()
+        if not HANDLES.all_of(self.found.problem.features):
+            return None, -math.inf
+        try:
+            self.build(meter.stop)
+        except OutOfTime:
+            return None, -math.inf
         if self.found.valid:
             ceiling = self.objective.scale.below(self.found.cost - self.objective.constant + SLACK)
             self.model.add(self.objective.scale.total(self.objective.terms) <= ceiling)

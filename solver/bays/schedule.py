@@ -27,10 +27,11 @@ from berthwise.solver.bays.tasks import (
     BayTables,
 )
 from berthwise.solver.budget import Meter
-from berthwise.solver.grid.discretise import discretise, down, up
-from berthwise.solver.grid.problem import Job, Situation
+from berthwise.solver.grid.discretise import block, discretise, down, up
+from berthwise.solver.grid.problem import Block, Job, Situation
 from berthwise.solver.grid.time_costs import NEVER
 from berthwise.solver.model.case import Case, hourly_rate
+from berthwise.solver.model.features import POSITION_TERMS, RELEASE_1, Handles
 from berthwise.solver.model.parts import Call
 from berthwise.solver.model.plan import Plan
 from berthwise.solver.model.rail import Rail, bays_of, pace, rail_of
@@ -54,6 +55,9 @@ PENALTY_HOURS = 1e6
 #: Bits in the seed of a kernel's random numbers.
 _SEED_BITS = 31
 
+#: Crane paths take the place of the rules for gangs. `shift_cranes` is charged, but does not steer.
+HANDLES = Handles("bay_level", RELEASE_1 - {"buffers", "held_gangs", "repeat"} | POSITION_TERMS)
+
 
 class Schedule:
     """Genes and an order for the vessels of one terminal, with the tables that turn them into crane tasks.
@@ -74,6 +78,7 @@ class Schedule:
         left = {name: (log.berthed[name][1], end) for name, end in log.ends.items()}
         posed = Situation(baseline=situation.baseline, elsewhere={**situation.elsewhere, **left})
         self.problem = discretise(case.but(terminals=(bare,), partners=()), posed)
+        HANDLES.require(self.problem.features, "Choose another behaviour")
         self.names = [job.name for job in self.problem.jobs]
         self.now = log.step
         self.paces = list(paces)
@@ -208,12 +213,12 @@ class Schedule:
         else:
             first, last = option.first, option.last
         for x in range(first, last + 1):
-            if not any(block.end == NEVER and block.first <= x <= block.last for block in option.blocks):
+            if not any(shallow.end == NEVER and shallow.first <= x <= shallow.last for shallow in option.blocks):
                 factor = 1.0 if begun else work_factor(self.case, call, self.terminal, x * metres)
                 tables.places[v, x, COST] = option.fixed + option.position_cost(x)
                 tables.places[v, x, FACTOR] = factor
 
-    def _blocks(self, call: Call, excused: bool) -> list[tuple[int, int, int, int]]:
+    def _blocks(self, call: Call, excused: bool) -> list[Block]:
         """Where and when a vessel may not lie: closures, and the clearance after vessels that have just left."""
         grid = self.case.grid
         log = self.log
@@ -226,12 +231,7 @@ class Schedule:
                 if clear > log.now:
                     position, _ = log.berthed[name]
                     closed.append(((position, position + log.lengths[name]), 0.0, clear))
-        blocks = []
-        for (left, right), start, end in closed:
-            first = down((left - call.length) / grid.metres) + 1
-            last = up(right / grid.metres) - 1
-            blocks.append((first, last, down(start / grid.step), up(end / grid.step)))
-        return blocks
+        return [block(call.length, *taken, grid.metres, grid.step) for taken in closed]
 
     def follow(self, berths: Plan, earlier: "Schedule | None" = None, resume: bool = False) -> None:
         """Take positions and order from a berth plan. Each vessel keeps its earlier cranes, or gets the best gang.

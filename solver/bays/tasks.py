@@ -10,8 +10,7 @@ Terms:
 
 A task's `place` on the rail is shifted: crane k's is its true one, in metres, less k safety distances. Cranes are then
 far enough apart exactly if their places are in order. Two tasks out of that order must be apart by the time it takes
-to give way, and whenever all pairs are, paths exist. See Bierwirth and Meisel, "A fast heuristic for quay crane
-scheduling with interference constraints", Journal of Scheduling, 2009.
+to give way, and whenever all pairs are, paths exist (Bierwirth and Meisel, 2009).
 
 Invariants:
 

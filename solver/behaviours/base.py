@@ -4,18 +4,25 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
+from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.check.costs import costed
-from berthwise.solver.errors import InputError
+from berthwise.solver.errors import InputError, NoPlanError
 from berthwise.solver.grid.problem import Situation
 from berthwise.solver.methods import paper_heuristics, portfolio
 from berthwise.solver.methods.portfolio import Method
-from berthwise.solver.methods.solve import Request, solve
-from berthwise.solver.model.case import Case, rates
+from berthwise.solver.methods.solve import Request, gap, judged, solve
+from berthwise.solver.model.case import Case, home, rates
 from berthwise.solver.model.fields import suggestion
 from berthwise.solver.model.plan import Objective, Plan
 from berthwise.solver.search import warmup
+from berthwise.solver.tolerances import SLACK
 
 OUR_METHODS: dict[str, Method] = {"default": portfolio.default, "exact": portfolio.exact, "search": portfolio.search}
+
+#: A second plan is not begun with less than this share of the time.
+WORTH_TRYING = 0.05
+#: The share of the time for a plan whose terminals are settled with transfers. The rest is for one without.
+WITH_TRANSFERS = 0.6
 
 
 class Behaviour:
@@ -52,6 +59,36 @@ class Behaviour:
         return case, situation
 
     def plan(self, request: Request, method: str = "default") -> Plan:
+        """The better of a plan with transfers and one without, so that allowing them never makes it dearer.
+
+        The second is spared if the first is proved best. It gets the same work as the first, but only the time left.
+        """
+        if not could_transfer(request):
+            return self.one_plan(request, method)
+        meter = request.meter
+
+        def at_home() -> Plan | None:
+            seconds = meter.budget.seconds - meter.elapsed
+            if meter.stop.requested or seconds < WORTH_TRYING * meter.budget.seconds:
+                return None
+            again = Meter(Budget(seconds, meter.budget.work), meter.stop)
+            try:
+                return self.one_plan(request.but(transfers=False, meter=again), method)
+            except NoPlanError:
+                return None
+
+        try:
+            found = self.one_plan(request, method)
+        except NoPlanError:
+            if (other := at_home()) is None:
+                raise
+            return with_bound(other, None)
+        first = minimised(found)
+        other = None if first.status == "optimal" else at_home()
+        return with_bound(other, first.bound) if other and minimised(other).value < first.value - SLACK else found
+
+    def one_plan(self, request: Request, method: str) -> Plan:
+        """A first plan, or a repair if there is a baseline."""
         if (baseline := request.situation.baseline) is None:
             return self.first_plan(request, method)
         case, situation = self.for_repair(request.case, request.situation)
@@ -67,6 +104,9 @@ def settle_terminals(request: Request, share: float, run: int = 2000) -> tuple[R
     plan = solve(request.but(meter=request.meter.part(share, run * len(request.case.calls) + 1)), portfolio.search)
     hosts = {b.call: b.terminal for b in plan.berthings}
     calls = tuple(c.but(pin=c.pin.but(terminal=hosts[c.id])) for c in request.case.calls if c.id in hosts)
+    if any(hosts.get(c.id) != (c.pin.terminal or home(request.case, c)) for c in request.case.calls):
+        left = request.meter.left
+        request = request.but(meter=Meter(Budget(WITH_TRANSFERS * left.seconds, left.work), request.meter.stop))
     return request.but(case=request.case.but(calls=calls), situation=replace(request.situation, plan=plan)), plan
 
 
@@ -75,3 +115,20 @@ def could_transfer(request: Request) -> bool:
     case = request.case
     elsewhere = request.transfers and len(case.terminals) + len(case.partners) > 1
     return elsewhere and any("transfer" in rates(case, call) and not call.pin for call in case.calls)
+
+
+def minimised(plan: Plan) -> Objective:
+    """What the plan's behaviour minimised, with its bound."""
+    value = plan.cost if plan.worst_case is None else plan.worst_case
+    return plan.objective or Objective(value=value or 0.0, bound=plan.bound, status=plan.status or "feasible")
+
+
+def with_bound(plan: Plan, bound: float | None) -> Plan:
+    """The plan with another bound on what was minimised, or with none."""
+    value = minimised(plan).value
+    found = Objective(value=value, bound=None, status="feasible") if bound is None else judged(value, bound)
+    return (
+        plan.but(objective=found)
+        if plan.objective
+        else plan.but(status=found.status, bound=found.bound, gap=gap(found))
+    )

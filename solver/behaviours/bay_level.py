@@ -36,7 +36,7 @@ class BayLevel(Behaviour):
         if found := list(faults(case, [(f"calls[{i}] ({c.id})", c) for i, c in enumerate(case.calls)], always=True)):
             raise InputError("\n".join(found[:10]))
 
-    def plan(self, request: Request, method: str = "default") -> Plan:
+    def one_plan(self, request: Request, method: str) -> Plan:
         case, baseline = request.case, request.situation.baseline
         if request.situation.now:
             raise InputError(

@@ -56,7 +56,12 @@ class Buffered(Reactive):
             worths = [(1 - weight) / weight * (1 - k / periods) for k in range(periods)]
         table = [0.0, *accumulate(worth * case.grid.hours for worth in worths if worth > 0)]
         rewards = {call.id: [hourly_rate(case, call) * worth for worth in table] for call in case.calls}
-        found = solve(request.but(situation=replace(request.situation, rewards=rewards)), self.methods[method])
+        found = solve(
+            request.but(
+                situation=replace(request.situation, rewards=rewards, held_gangs=case.buffered.placement == "paper")
+            ),
+            self.methods[method],
+        )
         if (objective := found.objective) is None:
             return found
         value, bound = (total([weight * (amount or 0.0)]) for amount in (objective.value, objective.bound))

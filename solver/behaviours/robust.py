@@ -60,7 +60,7 @@ class LeastWorstCase(Reactive):
             delays = ", ".join(f"{name} by {hours:g} h" for name, hours in late.items())
             raise NoPlanError(
                 f"No layout was found that keeps the hard limits under every delay (such as {delays}). "
-                "Loosen them, or lower `max_delay`.",
+                "Loosen them, lower `max_delay`, or allow more time.",
                 late,
             )
         if robust.stage:
@@ -69,7 +69,10 @@ class LeastWorstCase(Reactive):
         plan = audited(case, costed(case, plan.but(outsourced=start.outsourced)))
         tariffs = costed(case, Plan(berthings=(), outsourced=start.outsourced)).cost or 0.0
         found = judged(total([verdict.cost, tariffs]), (start.bound or 0.0) if could_transfer(request) else turns.bound)
+        margin = robust.within.margin()
         details = Robust(
+            delay_step=case.grid.hours,
+            any_delay=None if margin is None else total([found.value, margin]),
             worst_scenario=robust.within.in_hours(verdict.scenario),
             attained=verdict.exact,
             scenarios=min(robust.within.size, 10**300),

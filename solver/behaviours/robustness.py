@@ -19,17 +19,22 @@ from berthwise.solver.tolerances import total
 REPAIR_RUN = 200
 
 
-def robustness_of(case: Case, plan: Plan, seed: int) -> Robustness:
-    """Each scenario is repaired as `reactive` would, with every call kept at its terminal."""
-    hosts, scenarios, stop = {b.call: b.terminal for b in plan.berthings}, scenarios_of(case, seed), Stop()
+def robustness_of(case: Case, plan: Plan, seed: int, stop: Stop | None = None) -> Robustness | None:
+    """Each scenario is repaired as `reactive` would, with every call kept at its terminal. None if it is stopped."""
+    stop = stop or Stop()
+    hosts = {b.call: b.terminal for b in plan.berthings}
+    scenarios = scenarios_of(case, seed)
     case = case.but(calls=tuple(c.but(pin=c.pin.but(terminal=hosts[c.id])) for c in case.calls if c.id in hosts))
 
     planned = costed(case, plan.but(outsourced=())).cost or 0.0
 
     def repair(scenario: Scenario) -> tuple[float, float, float]:
+        if stop.requested:
+            return 0.0, 0.0, 0.0
         meter = Meter(Budget(work=REPAIR_RUN * len(hosts)), stop)
         request = Request(under(case, scenario), meter, seed, Situation(plan=plan, baseline=plan), in_agent=True)
-        repaired, odds = Reactive().plan(request, "search"), scenario.probability or 0.0
+        repaired = Reactive().plan(request, "search")
+        odds = scenario.probability or 0.0
         cost = repaired.cost or 0.0
         priced = repaired.objective.value if repaired.objective else cost
         return odds * upheaval(plan, repaired), odds * cost, odds * (priced - planned)
@@ -38,5 +43,5 @@ def robustness_of(case: Case, plan: Plan, seed: int) -> Robustness:
         *in_parallel([partial(repair, scenario) for scenario in scenarios], stop), strict=True
     )
     if stop.requested:
-        raise KeyboardInterrupt
+        return None
     return Robustness(changes=total(changes), cost=total(costs), recovery=total(recoveries))

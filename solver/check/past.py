@@ -1,9 +1,12 @@
 """What of yesterday's plan has happened by now, given today's schedule."""
 
+from collections.abc import Iterable, Iterator
+
 from berthwise.solver.check.rules import violations
 from berthwise.solver.errors import InputError
 from berthwise.solver.model.case import Case, when
-from berthwise.solver.model.plan import Plan
+from berthwise.solver.model.parts import Crane, Maintenance
+from berthwise.solver.model.plan import Plan, Service
 from berthwise.solver.tolerances import SLACK
 
 
@@ -20,14 +23,35 @@ def so_far(case: Case, baseline: Plan, now: float) -> Plan:
     cut = (
         b.but(end=min(b.end, now), buffer=0, cranes=b.cranes[: round((now - b.start) / step)]) for b in begun.values()
     )
-    past = Plan(berthings=tuple(cut), maintenance=baseline.maintenance)
-    for broken in violations(case.but(calls=tuple(calls[name] for name in begun)), past):
-        # A vessel that is still alongside has not had all its work yet, and maintenance may be still to come.
-        at_work = broken.rule == 5 and begun[broken.calls[0]].end > now + SLACK
-        serviced = any(service.start < now - SLACK and service.crane in broken.message for service in past.maintenance)
-        if not at_work and (broken.calls or serviced):
+    serviced = tuple(service for service in baseline.maintenance if service.start < now - SLACK)
+    past = Plan(berthings=tuple(cut), maintenance=serviced)
+    terminals = tuple(
+        terminal.but(
+            cranes=tuple(c.but(maintenance=tuple(job for _, job in paired(c, serviced))) for c in terminal.cranes)
+        )
+        for terminal in case.terminals
+    )
+    for broken in violations(case.but(terminals=terminals, calls=tuple(calls[name] for name in begun)), past):
+        # A vessel that is still alongside has not had all its work yet.
+        if not (broken.rule == 5 and begun[broken.calls[0]].end > now + SLACK):
             raise InputError(
                 f"baseline: what it has done by {when(case, now)} does not fit the case ({broken}). "
                 "Correct the baseline to what really happened, or choose an earlier time for `now`."
             )
     return baseline.but(berthings=tuple(possible))
+
+
+def paired(crane: Crane, services: Iterable[Service]) -> Iterator[tuple[Service, Maintenance]]:
+    """Each service of a crane with the maintenance that it does: the nearest in length, then the most urgent."""
+    waiting = list(crane.maintenance)
+    for service in sorted((s for s in services if s.crane == crane.id), key=lambda service: service.start):
+        hours = service.end - service.start
+        fitting = [
+            job
+            for job in waiting
+            if job.earliest - SLACK <= service.start <= job.latest + SLACK and job.hours <= hours + SLACK
+        ]
+        if fitting:
+            job = min(fitting, key=lambda job: (-job.hours, job.latest))
+            waiting.remove(job)
+            yield service, job

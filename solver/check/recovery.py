@@ -96,7 +96,11 @@ def buffer_cranes(case: Case, plan: Plan) -> Iterator[Violation]:
             call = calls[b.call]
             if b.start + len(b.buffer_cranes) * step > b.end + b.buffer + SLACK:
                 yield Violation(7, (b.call,), f"{b.call} has buffer cranes after its buffer has ended")
-            if max(b.buffer_cranes) > call.min_cranes or max(_cranes(b, step).values(), default=0) > call.max_cranes:
+            most = [call.min_cranes] * len(b.buffer_cranes)
+            if case.buffered.placement == "paper" and b.cranes:  # a buffer may hold the whole gang
+                most[len(b.cranes) :] = [max(call.min_cranes, len(b.cranes[-1]))] * (len(most) - len(b.cranes))
+            too_many = any(kept > limit for kept, limit in zip(b.buffer_cranes, most, strict=True))
+            if too_many or max(_cranes(b, step).values(), default=0) > call.max_cranes:
                 yield Violation(7, (b.call,), f"{b.call} has more buffer cranes than min_cranes or max_cranes allows")
         taken = sum((_cranes(b, step) for b in here), Counter[int]())
         for period, count in sorted(taken.items()):

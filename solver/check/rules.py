@@ -29,6 +29,7 @@ class Violation:
     rule: int
     calls: tuple[str, ...]
     message: str
+    cranes: tuple[str, ...] = ()  # those whose maintenance is at fault
 
     def __str__(self) -> str:
         return f"rule {self.rule}: {self.message}"
@@ -56,6 +57,7 @@ class _Holder(NamedTuple):
     start: float
     until: float
     cranes: Mapping[int, list[int]]  # places on the rail, by period
+    parked: tuple[str, ...] = ()  # the crane's id, if it is one
 
 
 def violations(case: Case, plan: Plan, excused: Mapping[str, float] | None = None) -> list[Violation]:
@@ -320,16 +322,18 @@ def _maintenance(case: Case, plan: Plan, holders: dict[str, list[_Holder]]) -> I
             services = planned.pop(crane.id, []) if crane.maintenance else []
             if len(services) != len(crane.maintenance):
                 fault = f"needs maintenance {len(crane.maintenance)} times, but has it {len(services)} times"
-                yield Violation(6, (), f"{crane.id} {fault}")
+                yield Violation(6, (), f"{crane.id} {fault}", (crane.id,))
             elif not _match(services, crane.maintenance):
-                yield Violation(6, (), f"{crane.id}'s maintenance starts outside its window or is too short")
+                yield Violation(
+                    6, (), f"{crane.id}'s maintenance starts outside its window or is too short", (crane.id,)
+                )
             if any(path.terminal == terminal.id for path in plan.paths):
                 continue  # rule 9 governs where its cranes stand
             for service in services:
                 yield from _parking(case, terminal, place, service)
                 holders[terminal.id].append(_parked(case, crane, place, service))
     for name in planned:
-        yield Violation(6, (), f"{name} has maintenance in the plan, but none in the case")
+        yield Violation(6, (), f"{name} has maintenance in the plan, but none in the case", (name,))
 
 
 def _match(services: Collection[Service], jobs: tuple[Maintenance, ...]) -> bool:
@@ -356,13 +360,15 @@ def _parking(case: Case, terminal: Terminal, place: int, service: Service) -> It
     right = left + crane.width
     reach = terminal.span(crane.reach)
     if not (_on_grid(left, case.grid.metres) and _on_grid(service.start, case.grid.hours)):
-        yield Violation(6, (), f"{crane.id}'s maintenance is off the grid")
+        yield Violation(6, (), f"{crane.id}'s maintenance is off the grid", (crane.id,))
     if left < reach[0] - SLACK or right > reach[1] + SLACK:
-        yield Violation(6, (), f"{crane.id} parks at {left:g} m, outside its reach")
+        yield Violation(6, (), f"{crane.id} parks at {left:g} m, outside its reach", (crane.id,))
     before = sum(other.width for other in terminal.cranes[:place])
     after = sum(other.width for other in terminal.cranes[place + 1 :])
     if left < before - SLACK or right > terminal.quay - after + SLACK:
-        yield Violation(6, (), f"{crane.id} parks at {left:g} m and leaves no room for the cranes beside it")
+        yield Violation(
+            6, (), f"{crane.id} parks at {left:g} m and leaves no room for the cranes beside it", (crane.id,)
+        )
 
 
 def _parked(case: Case, crane: Crane, place: int, service: Service) -> _Holder:
@@ -371,7 +377,8 @@ def _parked(case: Case, crane: Crane, place: int, service: Service) -> _Holder:
     periods = range(first, math.ceil(min(service.end, longest) / case.grid.hours - SLACK))
     left = service.position
     cranes = {period: [place] for period in periods}
-    return _Holder(f"{crane.id} in maintenance", (), left, left + crane.width, service.start, service.end, cranes)
+    name = f"{crane.id} in maintenance"
+    return _Holder(name, (), left, left + crane.width, service.start, service.end, cranes, (crane.id,))
 
 
 def _no_overlap(case: Case, holders: list[_Holder]) -> Iterator[Violation]:
@@ -383,7 +390,7 @@ def _no_overlap(case: Case, holders: list[_Holder]) -> Iterator[Violation]:
             if _meet(a.left, a.right, b.left, b.right):
                 where = f"{max(a.left, b.left):g} to {min(a.right, b.right):g} m"
                 message = f"{a.name} and {b.name} both hold {where} at {when(case, b.start)}"
-                yield Violation(2 if a.calls and b.calls else 6, a.calls + b.calls, message)
+                yield Violation(2 if a.calls and b.calls else 6, a.calls + b.calls, message, a.parked + b.parked)
         present.append(b)
 
 
@@ -401,4 +408,4 @@ def _crane_order(case: Case, holders: list[_Holder]) -> Iterator[Violation]:
                 shared = set(a.cranes[period]) & set(b.cranes[period])
                 fault = "use the same crane" if shared else "have cranes that cross"
                 message = f"{a.name} and {b.name} {fault} at {when(case, period * case.grid.hours)}"
-                yield Violation(4, a.calls + b.calls, message)
+                yield Violation(4, a.calls + b.calls, message, a.parked + b.parked)

@@ -204,11 +204,11 @@ def _work_is_done(model: CpModel, placing: Placing, gangs: Sequence[Gang]) -> No
         model.add(done >= need).only_enforce_if(placing.present)
 
 
-def no_more_cranes_than_there_are(model: CpModel, quay: Quay, placings: Sequence[Placing]) -> None:
+def no_more_cranes_than_there_are(model: CpModel, quay: Quay, placings: Sequence[Placing], held_gangs: bool) -> None:
     """Rule 4 by counting: all of it where cranes are only counted, and a help to the solver elsewhere."""
     by_period: dict[int, list[Expression]] = defaultdict(list)
     intervals = []
-    demands = []
+    demands: list[Expression] = []
     for placing in placings:
         for mode in placing.modes:
             intervals.append(model.new_optional_fixed_size_interval_var(placing.start, mode.periods, mode.chosen, ""))
@@ -219,6 +219,14 @@ def no_more_cranes_than_there_are(model: CpModel, quay: Quay, placings: Sequence
             periods = placing.option.shortest
             intervals.append(model.new_optional_fixed_size_interval_var(placing.start, periods, placing.present, ""))
             demands.append(1)
+        elif placing.option.kind == Kind.PARKED and held_gangs:
+            for t, parked in placing.alongside(model).items():
+                by_period[t].append(parked * (placing.job.crane in quay.working(t)))
+        if held_gangs and placing.option.most_buffer:
+            buffer = placing.hold - placing.option.hold
+            until = model.new_int_var(0, placing.last_until, "")
+            intervals.append(model.new_optional_interval_var(placing.end, buffer, until, placing.present, ""))
+            demands.append(_last_size(model, placing))
     # Modes are intervals of a cumulative constraint. If there are any, each period's gangs and outages join it.
     mixed = bool(intervals)
     for t in sorted({*by_period, *(t for _, start, end in quay.outages for t in range(start, min(end, NEVER)))}):
@@ -229,9 +237,20 @@ def no_more_cranes_than_there_are(model: CpModel, quay: Quay, placings: Sequence
             demand = model.new_int_var(0, len(quay.cranes), "")
             model.add(demand == used + broken)
             intervals.append(model.new_fixed_size_interval_var(t, 1, ""))
-            demands.append(demand)  # type: ignore[arg-type]
+            demands.append(demand)
     if mixed:
         model.add_cumulative(intervals, demands, len(quay.cranes))
+
+
+def _last_size(model: CpModel, placing: Placing) -> IntVar:
+    """At least the size of the gang in the job's last period."""
+    size = model.new_int_var(0, placing.option.max_size, "")
+    model.add(size >= sum(mode.size * mode.chosen for mode in placing.modes))
+    for t in placing.gangs:
+        alongside = placing.alongside(model)
+        leaves = [~alongside[t + 1]] if t + 1 in alongside else []
+        model.add(size >= placing.size(model, t)).only_enforce_if(leaves)
+    return size
 
 
 def cranes_do_not_cross(model: CpModel, a: Placing, b: Placing, a_is_left: IntVar) -> None:

@@ -23,10 +23,13 @@ from berthwise.solver.cpsat import cranes
 from berthwise.solver.cpsat.objective import Objective
 from berthwise.solver.cpsat.variables import Placing, Window
 from berthwise.solver.grid.problem import Kind, Problem, Quay, Stay
+from berthwise.solver.model.features import RELEASE_1, Handles
 
 Windows = Mapping[int, Sequence[Window | None]]  # for each job, one for each option
 #: Gives models that share a layout the same literal for "left" or "before" and two calls' names.
 Relation = Callable[[str, str, str], IntVar]
+
+HANDLES = Handles("The CP-SAT model", RELEASE_1)
 
 
 class Model:
@@ -44,6 +47,7 @@ class Model:
 
         `checkpoint` is called often, and may raise to abandon the build.
         """
+        HANDLES.require(problem.features)
         self.relation = relation
         self.problem = problem
         self.model = within or CpModel()
@@ -63,7 +67,7 @@ class Model:
             if quay.cranes and here:
                 self.stays_keep_out_of_closures(here)
                 self.gangs_do_the_work(quay, here)
-                cranes.no_more_cranes_than_there_are(self.model, quay, here)
+                cranes.no_more_cranes_than_there_are(self.model, quay, here, problem.held_gangs)
                 self.stays_do_not_overlap(here)
                 if problem.cycle:
                     self.plan_can_repeat([p for p in here if p.job.is_call])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ortools.sat.python import cp_model
 
 from berthwise.solver.budget import Meter
-from berthwise.solver.cpsat.model import Model, Windows
+from berthwise.solver.cpsat.model import HANDLES, Model, Windows
 from berthwise.solver.cpsat.settings import new_solver, run
 from berthwise.solver.cpsat.variables import window
 from berthwise.solver.grid.problem import Job, Kind, Option, Problem, Stay
@@ -54,6 +54,8 @@ def solve(
 ) -> Answer:
     """Find the cheapest plan for `jobs`, of which `known` is a valid one, or with `any_plan` just a valid one."""
     least = math.fsum(problem.jobs[j].least for j in jobs)
+    if not HANDLES.all_of(problem.features):
+        return Answer(least)
     slack = problem.total(known) - least if known else math.inf
     checkpoint = checkpoint_of(meter)
     try:

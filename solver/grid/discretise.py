@@ -21,12 +21,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from berthwise.solver.check.costs import charges
+from berthwise.solver.check.past import paired
 from berthwise.solver.grid.problem import Block, Elsewhere, Job, Kind, Link, Option, Problem, Quay, Situation
 from berthwise.solver.grid.time_costs import NEVER, TimeCosts
 from berthwise.solver.model.case import Case, home, rates
+from berthwise.solver.model.features import BASELINE_TERMS, features_of
 from berthwise.solver.model.parts import Call, Connection, Maintenance, Terminal
 from berthwise.solver.model.plan import Berthing, Plan, Service
-from berthwise.solver.tolerances import DUST, SLACK, WORK_TOLERANCE, total
+from berthwise.solver.tolerances import DUST, WORK_TOLERANCE, total
 
 #: As a crane's `covers`: it may serve the job at every position, or at none.
 _EVERYWHERE = (0, NEVER)
@@ -132,7 +134,19 @@ class _Builder:
         jobs.sort(key=lambda job: job.earliest)
         problem = Problem(self.hours, self.metres, tuple(self._quays()), tuple(jobs), (), past, spent)
         open_links, missed = links(problem, self.case.connections, self.situation.elsewhere)
-        return replace(problem, links=open_links, missed=missed)
+        cycle = down((self.situation.repeat or 0) / self.hours)
+        return replace(problem, links=open_links, missed=missed, cycle=cycle, features=self._features())
+
+    def _features(self) -> frozenset[str]:
+        situation = self.situation
+        in_case = features_of(self.case) - (frozenset() if self.baseline else BASELINE_TERMS)
+        brought_in = {
+            "past": self.now,
+            "buffers": situation.rewards,
+            "held_gangs": situation.rewards and situation.held_gangs,
+            "repeat": situation.repeat,
+        }
+        return in_case | {name for name, used in brought_in.items() if used}
 
     def _quays(self) -> Iterator[Quay]:
         """The terminals, then the partners. Guests that are over count against `max_guests`."""
@@ -319,10 +333,7 @@ class _Builder:
         return sum(self._yield(call, terminal, len(gang)) * sum(map(rate.__getitem__, gang)) for gang in so_far.cranes)
 
     def _block(self, length: float, stretch: tuple[float, float], start: float, end: float) -> Block:
-        """The positions and periods at which something of this length would meet a stretch that is taken."""
-        first = down((stretch[0] - length) / self.metres) + 1
-        last = up(stretch[1] / self.metres) - 1
-        return Block(first, last, down(start / self.hours), up(end / self.hours))
+        return block(length, stretch, start, end, self.metres, self.hours)
 
     def _blocks(self, call: Call, terminal: Terminal) -> Iterator[Block]:
         """Where and when a call may not lie: stretches still held, shallows and closures."""
@@ -344,12 +355,8 @@ class _Builder:
     def _maintenance(self, quay: int) -> Iterator[Job]:
         """A job for each maintenance at a terminal that is under way or still to come."""
         for k, crane in enumerate(self.case.terminals[quay].cranes):
-            if not crane.maintenance:
-                continue  # a service under its id is that of another terminal's crane
             waiting = sorted(crane.maintenance, key=lambda job: job.latest)
-            begun = [service for service in self.serviced if service.crane == crane.id]
-            for service in sorted(begun, key=lambda service: service.start):
-                job = next(job for job in waiting if serves(service, job))
+            for service, job in paired(crane, self.serviced):
                 waiting.remove(job)
                 if up(service.end / self.hours) > self.now:
                     yield self._service(quay, k, job, service)
@@ -379,10 +386,14 @@ class _Builder:
         return Job(crane.id, length, earliest, last_start, NEVER, options, crane=k, hours=job.hours, begun=begun)
 
 
-def serves(service: Service, job: Maintenance) -> bool:
-    """Whether a planned service is this maintenance: it starts in the window, and is just as long."""
-    in_window = job.earliest - SLACK <= service.start <= job.latest + SLACK
-    return in_window and abs(service.end - service.start - job.hours) < SLACK
+def block(length: float, stretch: tuple[float, float], start: float, end: float, metres: float, hours: float) -> Block:
+    """The positions and times at which something of this length would meet a stretch that is taken.
+
+    They are in cells of `metres` and in steps of `hours`, which are periods or bay steps.
+    """
+    first = down((stretch[0] - length) / metres) + 1
+    last = up(stretch[1] / metres) - 1
+    return Block(first, last, down(start / hours), up(end / hours))
 
 
 def _one_rate(terminal: Terminal) -> bool:

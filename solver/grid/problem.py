@@ -206,6 +206,10 @@ class Situation:
     foreseen: Case | None = None
     #: For the calls that may have a buffer: what one of 0, 1, 2, ... periods is worth.
     rewards: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    #: Whether a buffer keeps as many cranes free as its vessel had last.
+    held_gangs: bool = False
+    #: If set, no stretch is in use for more hours than this from first to last.
+    repeat: float | None = None
 
 
 @dataclass(frozen=True)
@@ -221,6 +225,12 @@ class Problem:
     spent: float  # on its calls
     missed: float = 0.0  # on its connections
     cycle: int = 0  # if set, no stretch is in use for longer from first to last
+    features: frozenset[str] = frozenset()  # the rules and cost terms in play, which a scheduler must handle
+
+    @property
+    def held_gangs(self) -> bool:
+        """Whether a buffer keeps as many cranes free as its job had last."""
+        return "held_gangs" in self.features
 
     @property
     def constant(self) -> float:

@@ -28,6 +28,7 @@ def to_plan(problem: Problem, solution: Solution) -> Plan:
             done = job.begun.cranes if isinstance(job.begun, Berthing) else ()
             gangs = done + tuple(tuple(quay.cranes[k] for k in gang) for gang in stay.gangs)
             end = round(stay.end * problem.hours, 9)
+            held = len(gangs[-1]) if problem.held_gangs else 0
             berthings.append(
                 Berthing(
                     call=job.name,
@@ -37,6 +38,7 @@ def to_plan(problem: Problem, solution: Solution) -> Plan:
                     end=end,
                     buffer=round(stay.buffer * problem.hours, 9),
                     cranes=gangs,
+                    buffer_cranes=(0,) * len(gangs) + (held,) * stay.buffer if held and stay.buffer else (),
                 )
             )
     return Plan(

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import TypeVar
 
 import numpy as np
 
 from berthwise.solver.budget import Meter, Stop
+from berthwise.solver.cpsat.model import HANDLES as CP_SAT
 from berthwise.solver.cpsat.solve import solve
 from berthwise.solver.grid.problem import Problem, Solution
-from berthwise.solver.methods.conflicts import serve_hard_jobs
+from berthwise.solver.methods.conflicts import Conflict, serve_hard_jobs
 from berthwise.solver.methods.proof import prove
 from berthwise.solver.search.anneal import POPULATION, cool, evolve
 from berthwise.solver.search.crossover import recombine
+from berthwise.solver.search.engine import HANDLES as SEARCH
 from berthwise.solver.search.engine import Engine, Snapshot
 from berthwise.solver.search.lagrange import lower_bound
 from berthwise.solver.threads import in_parallel
@@ -67,9 +69,12 @@ class Task:
     progress: Callable[[float], None] = field(default=lambda cost: None)
 
     def __post_init__(self) -> None:
-        lanes = 1 if self.in_agent else 2
-        self.engines = [Engine(self.problem, 2 * self.seed + lane) for lane in range(lanes)]
         self.least = math.fsum(job.least for job in self.problem.jobs)
+
+    @cached_property
+    def engines(self) -> list[Engine]:
+        lanes = 1 if self.in_agent else 2
+        return [Engine(self.problem, 2 * self.seed + lane) for lane in range(lanes)]
 
     def in_parallel(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
         """The results of some functions, run on threads while progress is reported. An agent runs them in turn."""
@@ -125,6 +130,9 @@ def fcfs(task: Task) -> tuple[Solution, float]:
 def exact(task: Task) -> tuple[Solution, float]:
     """CP-SAT on the whole problem. A greedy plan is its hint, and limits how late a vessel need be considered."""
     problem = task.problem
+    CP_SAT.require(problem.features, "Use the default method")
+    if not SEARCH.all_of(problem.features):
+        return _cp_sat_alone(task)
     engine = task.engines[0]
     greedy = engine.decode(task.completed(task.greedy()))
     known = {j: stay for j, stay in enumerate(greedy) if stay} if all(greedy) else None
@@ -137,6 +145,15 @@ def exact(task: Task) -> tuple[Solution, float]:
     return greedy, answer.bound
 
 
+def _cp_sat_alone(task: Task) -> tuple[Solution, float]:
+    """For a feature that the search lacks, so that there is not even a greedy plan."""
+    jobs = list(range(len(task.problem.jobs)))
+    answer = solve(task.problem, jobs, None, task.meter, task.seed, workers=1 if task.in_agent else EXACT_WORKERS)
+    if answer.bound == math.inf and not task.in_agent:
+        raise Conflict(jobs)
+    return [(answer.stays or {}).get(j) for j in jobs], answer.bound
+
+
 def search(task: Task) -> tuple[Solution, float]:
     """The compiled search alone."""
     return default(task, proving=False)
@@ -144,6 +161,8 @@ def search(task: Task) -> tuple[Solution, float]:
 
 def default(task: Task, proving: bool = True) -> tuple[Solution, float]:
     """A short search; then CP-SAT and a relaxation beside the search, for a bound; then the search on every thread."""
+    if not SEARCH.all_of(task.problem.features):
+        return exact(task)
     count = len(task.problem.jobs)
     start = task.greedy()
     bound = task.least

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from berthwise.solver.budget import Meter
 from berthwise.solver.check.costs import costed
+from berthwise.solver.check.recovery import buffer_cranes
 from berthwise.solver.check.rules import violations
 from berthwise.solver.grid.discretise import discretise
 from berthwise.solver.grid.problem import Problem, Situation, Solution
@@ -108,9 +109,9 @@ def checked(case: Case, situation: Situation, problem: Problem, solution: Soluti
     plan = to_plan(problem, solution)
     served = case.but(calls=tuple(call for call in case.calls if call.id not in unserved))
     broken = violations(served, plan, situation.excused)
-    if not all(job.is_call for job in left_out):
-        # Maintenance that is left out breaks rules that name no call. `unserved` already reports it.
-        broken = [violation for violation in broken if violation.calls]
+    # Maintenance that is left out breaks a rule, which `unserved` already reports.
+    broken = [violation for violation in broken if violation.calls or not set(violation.cranes) & set(unserved)]
+    broken = broken or list(buffer_cranes(served, plan))
     if broken:
         raise AssertionError("berthwise has a bug: its own plan breaks " + "; ".join(map(str, broken)))
     return Draft(costed(served, plan, situation.baseline), unserved)

@@ -196,6 +196,9 @@ class Robust(Record):
     iterations: int
     discarded: Number | None  # the share of scenarios that needed no exact solve
     comparison: Comparison | None = Field(None, exclude_if=_absent)
+    #: The set holds delays of whole periods of this many hours. `any_delay` also holds for those in between.
+    delay_step: Number | None = Field(None, exclude_if=_absent)
+    any_delay: Number | None = Field(None, exclude_if=_absent)
 
 
 class Plan(Record):

@@ -12,6 +12,7 @@ import numpy as np
 
 from berthwise.solver.budget import Meter
 from berthwise.solver.check.recovery import service_level
+from berthwise.solver.cpsat.model import HANDLES as CP_SAT
 from berthwise.solver.errors import NoPlanError
 from berthwise.solver.grid.translate import to_plan, to_solution
 from berthwise.solver.methods.solve import Request
@@ -75,7 +76,9 @@ class Explorer:
     def _solve(self, start: Layer, scenarios: Sequence[Layer], meter: Meter) -> Found | None:
         """The cheapest point that is found at the level now demanded, if any."""
         joint = self.joint
-        proving = self.method == "exact" or (self.method == "default" and self.small)
+        proving = self.method == "exact" or (
+            self.method == "default" and self.small and CP_SAT.all_of(joint.unlimited.features)
+        )
         baseline = joint.layer(0, start.snapshot)
         for hot in MENDING_HEATS:
             if not baseline.whole:

@@ -99,13 +99,12 @@ class Joint:
         self.setups = np.array([setup_rate(case, call) * step for call in case.calls])
         self.least = np.array([call.min_cranes for call in case.calls])
         self.most = np.array([call.max_cranes for call in case.calls])
-        now = Situation(elsewhere=request.situation.elsewhere)
+        now = Situation(elsewhere=request.situation.elsewhere, repeat=case.recoverable.repeat)
         # A reward of nothing lets each call have any buffer up to the cap.
         rewards = dict.fromkeys(self.names, (0.0,) * (down(case.recoverable.cap / step) + 1))
-        cycle = down((case.recoverable.repeat or 0) / step)
         #: The baseline's problem with no service level demanded.
-        self.unlimited = replace(discretise(case, replace(now, rewards=rewards)), cycle=cycle)
-        problems = [self.unlimited, *(replace(discretise(under(case, s), now), cycle=cycle) for s in scenarios)]
+        self.unlimited = discretise(case, replace(now, rewards=rewards))
+        problems = [self.unlimited, *(discretise(under(case, s), now) for s in scenarios)]
         #: By layer and call, the number of its job.
         self.jobs = [self._numbers(problem) for problem in problems]
         earliest = [[p.jobs[j].earliest for j in own] for p, own in zip(problems, self.jobs, strict=True)]

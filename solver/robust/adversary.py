@@ -26,6 +26,7 @@ from berthwise.solver.grid.translate import to_solution
 from berthwise.solver.model.plan import Plan
 from berthwise.solver.robust.dynamic_programme import screen, second_stage
 from berthwise.solver.robust.guarantee import worst_against
+from berthwise.solver.robust.knock_on import HANDLES as KNOCK_ON
 from berthwise.solver.robust.knock_on import KnockOn
 from berthwise.solver.robust.master import Floors, master
 from berthwise.solver.robust.problem import STATES_PER_WORK, Items, Layout, Pooled, RobustProblem, affordable
@@ -209,6 +210,7 @@ class Adversary:
 
         `plan` is the layout's plan with no delays, which only the compiled second stage can do without.
         """
+        plan = plan if KNOCK_ON.all_of(self.robust.nominal.features) else None
         verdict, bound = self._knock_on(plan) if plan else (Verdict(math.inf, self.within.nominal), lambda _: math.inf)
         if self.within.size > LISTABLE:
             return self._against_rules(layout, verdict, meter, rules)

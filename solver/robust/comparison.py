@@ -24,15 +24,17 @@ def _spread(costs: Sequence[float]) -> Spread | None:
     return Spread(mean=round(fmean(costs), 6), highest=round(max(costs), 6)) if max(costs) < math.inf else None
 
 
-def compare(adversary: Adversary, robust_layout: Layout, deterministic: Layout) -> Comparison:
-    """What the scenarios cost in two layouts, and in the best layout for each. It shows what robustness buys."""
+def compare(adversary: Adversary, robust_layout: Layout, deterministic: Layout) -> Comparison | None:
+    """What the scenarios cost in two layouts, and in the best layout for each. None if it is stopped."""
     within = adversary.within
     rng = random.Random(adversary.robust.request.seed)
     sampled = within.size > (MOST if adversary.robust.stage else MOST_BY_CP_SAT)
     scenarios = [within.sample(rng) for _ in range(MOST_BY_CP_SAT)] if sampled else within.listed()
     rows = []
     for scenario in scenarios:
-        meter = Meter(Budget(work=WORK))
+        meter = Meter(Budget(work=WORK), adversary.robust.request.meter.stop)
+        if meter.stop.requested:
+            return None
         floors = adversary.floors(scenario)
         fixed = [adversary.cost(layout, scenario, meter) for layout in (robust_layout, deterministic)]
         known = min(bounds.upper for bounds in fixed)

@@ -65,7 +65,7 @@ def worst_against(
     groups = [group for group in within.groups for _ in group]  # by call
     budgets = [budget for group, budget in zip(within.groups, within.budgets, strict=True) for _ in group]
     left = needs[None].copy()
-    delays = np.zeros((1, count), np.int8)
+    delays = np.zeros((1, count), np.int32)
     costs = np.array([everyone.cost])
     t = int(stage.arrivals[0, 0])
     due = 0

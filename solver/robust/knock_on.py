@@ -10,7 +10,11 @@ from functools import cache
 
 from berthwise.solver.grid.problem import Kind, Problem, Stay
 from berthwise.solver.grid.time_costs import time_cost
+from berthwise.solver.model.features import POSITION_TERMS, RELEASE_1, Handles
 from berthwise.solver.tolerances import DUST
+
+#: Positions stay as they are, so every cost of position does.
+HANDLES = Handles("The knock-on bound", RELEASE_1 - {"buffers", "held_gangs", "repeat"} | POSITION_TERMS)
 
 #: Cranes, by their places on the rail.
 Gang = tuple[int, ...]

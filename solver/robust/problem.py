@@ -1,6 +1,5 @@
 """One robust case in the forms that its solvers need, and the layout that they all speak of."""
 
-import math
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from berthwise.solver.grid.discretise import discretise
 from berthwise.solver.grid.problem import Problem, Situation, Stay
 from berthwise.solver.grid.translate import to_plan
 from berthwise.solver.methods.solve import Request, draft
-from berthwise.solver.model.case import Case, hourly_rate
+from berthwise.solver.model.case import Case, hourly_rate, rates
 from berthwise.solver.model.parts import Connection
 from berthwise.solver.model.plan import Berthing, Plan
 from berthwise.solver.model.scenarios import under
@@ -46,8 +45,8 @@ FREE_STATES = 2e4
 STATES_SHARE = 0.2
 #: Past so many calls, that allowance shrinks with the square of their number.
 FEW_CALLS = 8
-#: The price of breaking a layout's order, in hours of the dearest call.
-PASSING_HOURS = 1e4
+#: The price of breaking a layout's order, as a multiple of the case's highest rate.
+PASSING_PRICE = 1e4
 #: Rows in a simulation's log for each period of the longest stays. Calls that wait for cranes fill rows too.
 LOG_ROOM = 64
 
@@ -100,7 +99,8 @@ def keeping(case: Case, berthings: Sequence[Berthing]) -> Case:
         c.but(pin=c.pin.but(terminal=b.terminal, position=b.position)) if (b := planned.get(c.id)) else c
         for c in case.calls
     ]
-    price = PASSING_HOURS * max((hourly_rate(case, call) for call in calls), default=1.0)
+    amounts = [amount for call in calls for amount in (hourly_rate(case, call), *rates(case, call).values())]
+    price = PASSING_PRICE * max([*amounts, *(link.cost for link in case.connections)], default=1.0)
     links = []
     lying: list[tuple[Berthing, float, float]] = []  # the stretches of earlier stays that no later one has covered
     for call in sorted((call for call in calls if call.id in planned), key=lambda call: planned[call.id].start):
@@ -172,7 +172,12 @@ class RobustProblem:
         ]
         situation = Situation(plan=start, elsewhere=self.request.situation.elsewhere)
         found = draft(keeping(case, sketch), situation, meter, self.request.seed)
+        if self.stage and (found.unserved or not self._keeps(layout, found.plan)):
+            return start
         return None if found.unserved else found.plan
+
+    def _keeps(self, layout: Layout, plan: Plan) -> bool:
+        return bool((self.goes_first(layout) == self.goes_first(self.layout_of(plan))).all())
 
     def _by_rule(self, layout: Layout) -> Plan:
         """The plan that one heuristic makes of a layout with no delays."""
@@ -197,8 +202,8 @@ class RobustProblem:
             if self.stage:
                 first = int(self.stage.arrivals[item, scenario[item]])
             else:
-                delay = self.within.hours[item][scenario[item]] / self.nominal.hours if job.is_call else 0
-                first = job.earliest + math.floor(delay)
+                problem, numbers = self.problem(scenario)
+                first = problem.jobs[numbers[item]].earliest
             yield Times(first, first + job.options[0].shortest + job.options[0].hold)
 
     def _pooled(self, items: Items, delays: Delays) -> Pooled:

@@ -18,8 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from berthwise.solver.compiled.jit import allocating, inline, kernel
-from berthwise.solver.grid.problem import Job, Kind, Option, Problem
+from berthwise.solver.grid.problem import Job, Option, Problem
 from berthwise.solver.grid.time_costs import NEVER, time_cost
+from berthwise.solver.model.features import POSITION_TERMS, Handles
 from berthwise.solver.search.tables import Array
 from berthwise.solver.tolerances import DUST
 
@@ -47,6 +48,14 @@ WORK_SCALE = 1e9
 MOST_WORK = 4e9
 #: With more mixes than this, the pool treats every crane as the fastest, which keeps it a relaxation.
 MOST_MIXES = 128
+
+#: A call berths no sooner than its ETA here, so `early` costs nothing; and each is pinned to the one quay.
+HANDLES = Handles(
+    "The compiled second stage",
+    POSITION_TERMS
+    | {"clearance", "depths", "pinned_place", "min_cranes", "unequal_cranes", "reach", "interference"}
+    | {"off_position_work", "transfer", "partners", "turnaround", "waiting", "early", "late", "missed_deadline"},
+)
 
 
 class StageTables(NamedTuple):
@@ -83,22 +92,9 @@ class Berths(NamedTuple):
 
 def is_simple(problem: Problem) -> bool:
     """Whether the compiled second stage can serve this problem. Any other goes through CP-SAT."""
-
-    def simple(job: Job) -> bool:
-        unhindered = job.last_start >= NEVER - 1 and job.earliest >= job.time_costs.eta - DUST
-        return (
-            unhindered
-            and len(job.options) == 1
-            and not job.time_costs.crane_period
-            and all(
-                o.kind == Kind.VARIABLE and o.need(o.preferred) > 0 and all(b.end == NEVER for b in o.blocks)
-                for o in job.options
-            )
-        )
-
-    quays = {option.quay for job in problem.jobs for option in job.options}
-    calm = len(quays) == 1 and not problem.links and not problem.quays[min(quays)].outages
-    return calm and all(map(simple, problem.jobs))
+    one_quay = len({option.quay for job in problem.jobs for option in job.options}) == 1
+    has_work = all(len(job.options) == 1 and job.options[0].need(job.options[0].preferred) > 0 for job in problem.jobs)
+    return HANDLES.all_of(problem.features) and one_quay and has_work
 
 
 def _gain(option: Option, size: int, rate: float) -> int:

@@ -10,9 +10,9 @@ from itertools import accumulate, combinations, pairwise, product
 
 import numpy as np
 
-from berthwise.solver.model.case import Case
+from berthwise.solver.model.case import Case, rates
 from berthwise.solver.model.settings import Uncertainty
-from berthwise.solver.tolerances import DUST
+from berthwise.solver.tolerances import DUST, total
 
 #: A scenario. It gives each call, in order of ETA, the number of one of its delays; 0 is on time.
 Delays = tuple[int, ...]
@@ -40,6 +40,7 @@ class UncertaintySet:
     """
 
     def __init__(self, case: Case, served: Collection[str] | None = None) -> None:
+        self.case = case
         everyone = sorted(case.calls, key=lambda call: call.eta)
         self.calls = [call for call in everyone if served is None or call.id in served]
         served_before = [0, *accumulate(served is None or call.id in served for call in everyone)]
@@ -109,3 +110,24 @@ class UncertaintySet:
         late = (sum(own[c] > DUST for c in group) for group in self.groups)
         in_range = all(-DUST <= delay <= hours[-1] + DUST for delay, hours in zip(own, self.hours, strict=True))
         return in_range and all(count <= budget for count, budget in zip(late, self.budgets, strict=True))
+
+    def margin(self) -> float | None:
+        """The most that delays between the listed ones can add to the worst case. None if no such figure holds.
+
+        A vessel can follow the plan for its next longer listed delay. It then only waits longer than in that plan.
+        That fails for a pinned start, if the two delays would move the pin to different periods.
+        """
+        step = self.case.grid.hours
+        extras = []
+        for call, hours in zip(self.calls, self.hours, strict=True):
+            off_grid = abs(math.remainder(call.first_start, step)) > DUST
+            if off_grid and call.pin.start is not None and call.pin.start < call.first_start + hours[-1]:
+                return None
+            rate = rates(self.case, call)
+            gap = max((later - sooner for sooner, later in pairwise(hours)), default=0.0)
+            extras.append(gap * (rate.get("turnaround", 0) + rate.get("waiting", 0)))
+        dearest = (
+            sorted((extras[c] for c in group), reverse=True)[:late]
+            for group, late in zip(self.groups, self.budgets, strict=True)
+        )
+        return total(extra for own in dearest for extra in own)

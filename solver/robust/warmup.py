@@ -18,7 +18,7 @@ def _use() -> None:
     zero = np.zeros(1, np.int64)
     berths = berths_of(stage, zero, zero, zero, zero)
     simulate(stage, berths, 0, np.zeros((0, LOG_COLUMNS), np.int64))
-    play_period(stage, berths, berths.needs[None].copy(), np.zeros((1, 1), np.int8), 0, 0, np.zeros(1))
+    play_period(stage, berths, berths.needs[None].copy(), np.zeros((1, 1), np.int32), 0, 0, np.zeros(1))
     second_stage(stage, zero, zero, zero, zero, False, 1e3)
     screen(stage, zero[None], zero, zero, 0.0)
     reshuffle(stage, Trial(zero[None], 0, 0.0, np.zeros(1, MEMO), zero), zero, zero, 1.0, 0)

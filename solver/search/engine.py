@@ -11,6 +11,7 @@ import numpy as np
 
 from berthwise.solver.budget import Budget
 from berthwise.solver.grid.problem import Job, Kind, Link, Option, Problem, Solution, Stay
+from berthwise.solver.model.features import RELEASE_1, Handles
 from berthwise.solver.search import loops
 from berthwise.solver.search.tables import BEST, FOCUS, NO_EXTRA_COSTS, NOW, SKIPPED, Array, build, link_table, penalty
 
@@ -30,6 +31,10 @@ def _skip_factor(job: Job) -> int:
     return _SKIP_CALL if job.is_call else _SKIP_MAINTENANCE
 
 
+#: Whatever is built on an Engine handles the same: the relaxation, the papers' heuristics and the recoverable search.
+HANDLES = Handles("The compiled search", RELEASE_1)
+
+
 class Snapshot(NamedTuple):
     """A plan in the search's own form. Any engine of the same problem can load it."""
 
@@ -45,6 +50,7 @@ class Engine:
     """
 
     def __init__(self, problem: Problem, seed: int) -> None:
+        HANDLES.require(problem.features, "Use the behaviour deterministic with the method exact")
         self.problem = problem
         self.tables = build(problem, seed)
         self.random = random.Random(seed)

@@ -230,6 +230,12 @@ def enough_free(tables: Tables, quay: Row, start: int, end: int, size: int) -> b
     return True
 
 
+@inline
+def can_hold(tables: Tables, option: Row, end: int, size: int) -> bool:
+    """Whether the buffer after a stay can keep a gang of this size free, where buffers do that."""
+    return enough_free(tables, tables.quays[option.quay], end, end + option.held, size)
+
+
 @kernel
 def for_whole_stay(tables: Tables, option: Row, berth: Berth, size: int) -> int:
     """Find the slowest cranes that can stay with the vessel throughout its shortest stay. Returns the periods."""
@@ -271,7 +277,8 @@ def for_maintenance(tables: Tables, option: Row, berth: Berth, crane: int) -> in
         return 0
     for i in range(option.shortest):
         low, high = spare(tables, tables.quays[option.quay], berth.start + i, berth.position, crane, crane + 1)
-        if low >= high:
+        cell = tables.cells[tables.quays[option.quay].cells + berth.start + i]
+        if low >= high or cell.free < working(tables, cell.rail, crane, crane + 1):
             return 0
         _write(tables, i, 1, 0.0, crane, crane + 1)
     return option.shortest

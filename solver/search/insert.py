@@ -74,7 +74,10 @@ def _timing(tables: Tables, job: Row, start: int, end: int) -> float:
 
 @inline
 def _choose(tables: Tables, o: int, berth: Berth, periods: int, cost: float, score: float) -> None:
-    """Make this berth and the gangs on trial the best so far."""
+    """Make this berth and the gangs on trial the best so far, if its buffer can hold what it must."""
+    option = tables.options[o]
+    if option.held and not gangs.can_hold(tables, option, berth.start + periods, tables.gangs[TRIAL, periods - 1].size):
+        return
     choice = tables.choice[0]
     choice.option = o
     choice.position = berth.position

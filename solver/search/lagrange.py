@@ -3,8 +3,7 @@
 Let jobs overlap, but charge them rent. Their cheapest stays, less the rent that a full port would
 bring in, cost no more than any valid plan. Rents rise where jobs pile up and fall where nobody goes.
 
-This is the subgradient method, with each step's direction smoothed over the steps before. See Fisher, "The Lagrangian
-relaxation method for solving integer programming problems", Management Science, 1981.
+This is the subgradient method, with each step's direction smoothed over the steps before.
 
 Rents, capacities and demands are lists of three arrays: for *spots* (by quay, period and point along it), for cranes
 (by quay and period), and for guests' places (by quay).

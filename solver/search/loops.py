@@ -5,9 +5,9 @@ import math
 from berthwise.solver.compiled.jit import entry, inline, kernel
 from berthwise.solver.compiled.reference import by_reference
 from berthwise.solver.search.extra_costs import extra_gang_cost, extra_timing_cost, last_end
-from berthwise.solver.search.gangs import need, output
+from berthwise.solver.search.gangs import can_hold, need, output
 from berthwise.solver.search.insert import insert, no_bias
-from berthwise.solver.search.rail import edge_after, pack, spare, steady
+from berthwise.solver.search.rail import edge_after, pack, spare, steady, working
 from berthwise.solver.search.recreate import recreate
 from berthwise.solver.search.rng import between, uniform
 from berthwise.solver.search.ruin import ruin
@@ -97,11 +97,16 @@ def _has_cranes(tables: Tables, j: int) -> bool:
             low, high = left, right
         if gang.size and pack(tables, j, t, LEFT, low) > high:
             return False
+        cell = tables.cells[quay.cells + t]
+        if cell.free < (working(tables, cell.rail, job.crane, job.crane + 1) if option.kind == PARKED else gang.size):
+            return False
         if option.kind != PARKED:
             steady_size = option.kind == VARIABLE or gang.size == tables.gangs[NOW, job.gangs].size
             if not (steady_size and option.min_size <= gang.size <= option.max_size):
                 return False
             work += output(tables, option, gang.size, gang.rate)
+    if not can_hold(tables, option, stay.end, tables.gangs[NOW, job.gangs + stay.end - stay.start - 1].size):
+        return False
     return option.kind == PARKED or work >= need(option, stay.position) - SUM_DUST
 
 

@@ -1,6 +1,6 @@
 """Random numbers whose state lives in the tables, so that a seed repeats on any thread.
 
-The generator is SplitMix64: Steele, Lea and Flood, "Fast splittable pseudorandom number generators", OOPSLA, 2014.
+The generator is SplitMix64.
 """
 
 import numpy as np

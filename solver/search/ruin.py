@@ -247,7 +247,8 @@ def _rebalance(tables: Tables, j: int) -> None:
         for k in range(_gather(tables, option.quay, since, until)):
             other = tables.lists[NEAR, k]
             stay = tables.stays[NOW, other]
-            if tables.options[stay.option].kind == VARIABLE and (stay.start < since or stay.end > until):
+            theirs = tables.options[stay.option]
+            if theirs.kind == VARIABLE and not theirs.held and (stay.start < since or stay.end > until):
                 make_way(tables, other, since, until)
 
 

@@ -82,6 +82,8 @@ def _occupy(tables: Tables, j: int, sign: int) -> None:
     tables.cells[quay.cells + stay.start].arrivals += sign
     tables.cells[quay.cells + stay.end].opens += sign
     tables.cells[quay.cells + until].opens += sign
+    if option.held:
+        tables.cells[quay.cells + stay.end + option.held].opens += sign
     previous = 0
     for t in range(stay.start, until):
         cell = quay.cells + t
@@ -105,6 +107,8 @@ def _occupy(tables: Tables, j: int, sign: int) -> None:
             if size < previous:
                 here.opens += sign
             previous = size
+        elif t < stay.end + option.held:
+            here.free -= sign * previous
 
 
 @kernel

@@ -71,7 +71,7 @@ JOB = record(
 #: An `Option` with one length of buffer, which `hold` and `fixed` include. `index` is its place in `Job.options`.
 #: `covers` and `yields` are its first rows in those tables. `covers` is -1 if every crane reaches every position.
 OPTION = record(
-    "index buffer planned_size "
+    "index buffer held planned_size "
     "quay kind guest first last hold min_size max_size rated shortest longest blocks stop_block covers yields",
     "fixed work extra_work preferred position_rate anchor anchor_rate size_rate least_crane_cost least_position_cost",
 )
@@ -284,9 +284,8 @@ def _jobs(problem: Problem, horizon: int) -> tuple[Array, Array, Array, Array, A
             )
             # Each length of buffer is an option of its own. The longest goes first, to rule out the rest.
             for buffer, cost in reversed(list(enumerate(option.buffer_costs))):
-                options.append(
-                    row | {"index": index, "buffer": buffer, "hold": option.hold + buffer, "fixed": option.fixed + cost}
-                )
+                lengths = {"buffer": buffer, "held": buffer * problem.held_gangs, "hold": option.hold + buffer}
+                options.append(row | lengths | {"index": index, "fixed": option.fixed + cost})
             blocks += map(tuple, sorted(option.blocks, key=lambda block: block.start))
             covers += option.covers
             yields += option.yields

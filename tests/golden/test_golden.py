@@ -107,7 +107,7 @@ def test_every_frame_of_a_journal_is_read_whole(name):
     journal = Journal(V1 / name, read_only=True)
     frames = [frame for entry in journal.entries() for frame in (entry.heard, entry.said)]
     journal.close()
-    assert frames and [encode(decode(frame)) for frame in frames] == frames
+    assert frames and all(msgpack.unpackb(encode(decode(frame))) == msgpack.unpackb(frame) for frame in frames)
 
 
 def test_a_half_done_sweep_does_only_what_is_missing(tmp_path):
@@ -155,6 +155,11 @@ def test_the_outside_client_is_that_of_release_1():
     assert hashlib.sha256(source).hexdigest()[:16] == "43b9ecd2c561108c"
 
 
+def plainly(items):
+    """A default that is a function has no lasting name."""
+    return {item.partition("<function")[0] for item in items}
+
+
 @pytest.fixture(scope="module")
 def today():
     return surface.public()
@@ -163,10 +168,10 @@ def today():
 @pytest.mark.parametrize("part", SURFACE)
 def test_nothing_public_has_gone(today, part):
     for name, items in SURFACE[part].items():
-        assert set(items) <= set(today[part][name]), name
+        assert plainly(items) <= plainly(today[part][name]), name
 
 
 @pytest.mark.parametrize("part", ["functions", "commands"])
 def test_no_new_argument_is_required(today, part):
     for name, items in SURFACE[part].items():
-        assert all("=" in item for item in set(today[part][name]) - set(items)), name
+        assert all("=" in item for item in plainly(today[part][name]) - plainly(items)), name

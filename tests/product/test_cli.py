@@ -1,16 +1,17 @@
 """The commands."""
 
 import json
-import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import psutil
 import pytest
 
 import berthwise
+from berthwise.solver.behaviours import BEHAVIOURS
 from tests.support.build import berthing, call, case, cli, cli_process, command, plan, storm_port, write
 
 
@@ -99,17 +100,24 @@ def test_no_process_is_left_behind(tmp_path, sent):
     assert run.returncode == (-9 if sent == signal.SIGKILL else 130)
 
 
-@pytest.mark.parametrize("method", ["default", "exact"])
-def test_ctrl_c_returns_the_best_plan_so_far(method):
-    port, sent = berthwise.generate("meisel", calls=40), []
+#: These end by themselves within moments.
+QUICK = ("fcfs", "swo")
 
-    def interrupt(text):
-        if not sent:
-            sent.append(text)
-            os.kill(os.getpid(), signal.SIGINT)
 
-    found = berthwise.plan(port, seconds=10**6, method=method, progress=interrupt)
-    assert sent and berthwise.check(port, found).cost == found.cost
+@pytest.mark.parametrize(
+    ("behaviour", "method"), [(name, m) for name, own in BEHAVIOURS.items() for m in own.methods if m not in QUICK]
+)
+def test_ctrl_c_returns_the_best_plan_so_far(behaviour, method):
+    port = berthwise.generate("bays", calls=12) if behaviour == "bay_level" else berthwise.generate("meisel", calls=40)
+    BEHAVIOURS[behaviour].prepare(method)
+    timer = threading.Timer(0.4, signal.pthread_kill, (threading.main_thread().ident, signal.SIGINT))
+    timer.start()
+    try:
+        found = berthwise.plan(port, behaviour=behaviour, method=method, seconds=10**6, robustness=True)
+        assert timer.finished.is_set()
+    finally:
+        timer.cancel()
+    assert berthwise.check(port, found).cost == found.cost
 
 
 def test_names_stay_text(tmp_path):

@@ -1,4 +1,4 @@
-"""Tiny cases whose best plan a reader can work out, for the search alone and for CP-SAT alone."""
+"""The methods, on tiny cases whose best plan a reader can work out."""
 
 import json
 
@@ -11,85 +11,15 @@ from berthwise.solver.grid.problem import Situation
 from berthwise.solver.methods.solve import checked
 from berthwise.solver.search.anneal import cool
 from berthwise.solver.search.engine import Engine
-from tests.support.build import berthing, by_call, call, case, plan, storm_port, terminal
+from tests.support.build import berthing, by_call, call, case, plan, storm_port
+from tests.support.tiny import TINY
 
 WIDE = {"length": 100}
-SHARING = [call("A", moves=5, max_cranes=2), call("B", moves=1)]
-TINY = {
-    "the short stay goes first": (1 + 6, case(call("A", moves=5, **WIDE), call("B", moves=1, **WIDE))),
-    "clearance": (2 + 6, case(call("A", **WIDE), call("B", **WIDE), terminals=[terminal(clearance=1.5)])),
-    "a variable gang grows": (1 + 3, case(*SHARING)),
-    "a fixed gang waits": (1 + 4, case(*SHARING, terminals=[terminal(gangs="fixed_size")])),
-    "interference": (3, case(call("A", moves=4, max_cranes=2), terminals=[terminal(interference=0.5)])),
-    "the fast crane": (2, case(call("A", moves=6), terminals=[terminal(cranes=[{}, {"rate": 3}])])),
-    "reach draws it off position": (
-        2 + 0.5,
-        case(
-            call("A", moves=6, preferred=0, costs={"position": 0.01}),
-            terminals=[terminal(cranes=[{}, {"rate": 3, "reach": [50, 100]}])],
-        ),
-    ),
-    "off-position work": (
-        3,
-        case(
-            call("A", preferred=0),
-            terminals=[terminal(off_position_work=0.01, closures=[{"start": 0, "end": 9, "stretch": [0, 50]}])],
-        ),
-    ),
-    "a broken crane is passed over": (
-        2,
-        case(
-            call("A", moves=4, max_cranes=2),
-            terminals=[terminal(cranes=[{}, {"outages": [{"start": 0, "end": 9}]}, {}])],
-        ),
-    ),
-    "a pause for a breakdown": (
-        4,
-        case(call("A", min_cranes=0), terminals=[terminal(cranes=[{"outages": [{"start": 1, "end": 3}]}])]),
-    ),
-    "maintenance blocks the quay": (
-        5,
-        case(
-            call("A", **WIDE),
-            terminals=[terminal(cranes=[{"maintenance": [{"earliest": 0, "latest": 1, "hours": 3}]}, {}])],
-        ),
-    ),
-    "a connection is worth the wait": (
-        5 + 6,
-        case(call("A", moves=5, **WIDE), call("B", moves=1, **WIDE), connections=[{"from": "A", "to": "B", "cost": 5}]),
-    ),
-    "speeding up": (1, case(call("A", eta=3, earliest=0, due=4), costs={"early": 1, "late": 5})),
-    "a transfer": (2 + 3, storm_port()),
-    "a refused terminal": (12, storm_port(refuses=["B"])),
-    "an outside partner": (3 + 1, storm_port(teu=10) | {"partners": [{"id": "P", "tariff": 0.1}]}),
-    "one deep berth": (
-        2 + 4,
-        case(
-            call("A", draft=14), call("B", draft=14), terminals=[terminal(depths=[{"depth": 12, "stretch": [0, 50]}])]
-        ),
-    ),
-    "a pin in the middle": (3 + 5, case(call("A", pin={"position": 20, "start": 1}), call("B"))),
-    "a table of hours": (
-        3,
-        case(call("A", max_cranes=2, hours_by_cranes=[4, 2.5]), terminals=[terminal(gangs="fixed_cranes")]),
-    ),
-    "no calls": (0, case()),
-}
 
 
-@pytest.mark.parametrize("name", TINY)
-@pytest.mark.parametrize("method", ["default", "exact"])
-def test_the_optimum_is_found_and_proved(name, method):
-    cost, port = TINY[name]
-    found = berthwise.plan(port, method=method, seconds=60)
-    assert (found.status, found.cost, found.bound, found.gap) == ("optimal", cost, cost, 0)
-    assert berthwise.check(port, found).cost == cost
-
-
-@pytest.mark.parametrize("name", TINY)
+@pytest.mark.parametrize("name", [name for name, row in TINY.items() if not row.options])
 def test_the_compiled_search_covers_the_rule(name):
-    cost, port = TINY[name]
-    port = berthwise.load_case(port)
+    cost, port = TINY[name].cost, berthwise.load_case(TINY[name].case)
     engine = Engine(discretise(port, Situation()), seed=0)
     best = cool(engine, engine.empty(), Meter(Budget(work=2000)), hot=3)
     assert checked(port, Situation(), engine.problem, engine.decode(best)).plan.cost == cost

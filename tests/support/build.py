@@ -4,10 +4,14 @@ import contextlib
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 from typer.testing import CliRunner
 
 from berthwise.cli import app
+
+#: Small inputs that release 1 got wrong.
+FAULTS = Path(__file__).parents[1] / "faults"
 
 
 def terminal(name="T", quay=100, cranes=2, **keys):

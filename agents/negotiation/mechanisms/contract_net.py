@@ -1,8 +1,4 @@
-"""Contract net: announce, bid, award, and again.
-
-Smith, "The contract net protocol: high-level communication and control in a distributed problem solver", IEEE
-Transactions on Computers C-29, 1980.
-"""
+"""Contract net: announce, bid, award, and again."""
 
 from berthwise.agents.hub.steps import Step
 from berthwise.agents.negotiation.deals import worth

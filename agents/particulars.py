@@ -1,0 +1,43 @@
+"""What a host learns of a call. Each field either travels in `Particulars`, or is listed here as private."""
+
+from collections.abc import Iterable
+
+from berthwise.protocol import messages as m
+from berthwise.solver.model.parts import Call, Connection, Costs
+
+#: The fields that travel under another name. The others keep theirs.
+RENAMED = {"id": "call", "terminal": "home", "costs": "charges"}
+
+#: The fields that a host is not told, and why.
+PRIVATE = {
+    "preferred": "it is where the containers lie at home",
+    "pin": "a pinned call is not offered",
+    "refuses": "the vessel does not write to a terminal that it refuses",
+    "compensation": "it is between the vessel and the hub",
+    "teu": "it is between the vessel and the hub",
+    "vessel": "a host knows the call by its id",
+    "imo": "a host knows the call by its id",
+    "reference": "a host knows the call by its id",
+}
+
+#: Cost terms that are the home terminal's own business. A vessel neither knows nor passes them on.
+HOME_TERMS = ("position", "shift_position", "shift_cranes")
+
+_SAME_NAME = Call.model_fields.keys() - RENAMED.keys() - PRIVATE.keys()
+
+
+def particulars_of(call: Call, home: str, connections: Iterable[Connection]) -> m.Particulars:
+    """What the vessel tells a terminal that might take it."""
+    return m.Particulars(
+        call=call.id,
+        home=home,
+        charges=call.costs.named(),
+        connections=tuple(m.Connection(**link.model_dump()) for link in connections),
+        **call.model_dump(include=_SAME_NAME) | {"earliest": call.first_start},
+    )
+
+
+def call_from(vessel: m.Particulars) -> Call:
+    """The call as a host then knows it."""
+    fields = vessel.model_dump(include=_SAME_NAME, exclude_none=True)
+    return Call(id=vessel.call, terminal=vessel.home, costs=Costs(**vessel.charges), **fields)
