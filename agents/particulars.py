@@ -21,7 +21,7 @@ PRIVATE = {
 }
 
 #: Cost terms that are the home terminal's own business. A vessel neither knows nor passes them on.
-HOME_TERMS = ("position", "shift_position", "shift_cranes")
+HOME_TERMS = ("position", "displaced", "shift_position", "shift_cranes")
 
 _SAME_NAME = Call.model_fields.keys() - RENAMED.keys() - PRIVATE.keys()
 

@@ -72,6 +72,7 @@ def _quantities(case: Case, call: Call, berthing: Berthing, before: Berthing | N
         "late": 0.0 if call.due is None else max(0.0, berthing.end - call.due),
         "missed_deadline": call.deadline is not None and berthing.end > call.deadline + SLACK,
         "position": 0.0 if preferred is None else abs(berthing.position - preferred),
+        "displaced": preferred is not None and abs(berthing.position - preferred) > SLACK,
         "crane_hour": sum(map(len, berthing.cranes)) * case.grid.hours,
         "transfer": not at_home,
         "shift_end": 0.0,

@@ -29,7 +29,7 @@ Windows = Mapping[int, Sequence[Window | None]]  # for each job, one for each op
 #: Gives models that share a layout the same literal for "left" or "before" and two calls' names.
 Relation = Callable[[str, str, str], IntVar]
 
-HANDLES = Handles("The CP-SAT model", RELEASE_1)
+HANDLES = Handles("The CP-SAT model", RELEASE_1 | {"displaced"})
 
 
 class Model:

@@ -99,6 +99,12 @@ class Objective:
         ):
             if rate and most > threshold:
                 self.add_excess(rate, value, most, threshold, placing.present)
+        if option.displaced:
+            self.terms.append((option.displaced, paid := self.model.new_bool_var("")))
+            # No position is at a preferred one that is off the grid.
+            self.model.add_linear_constraint(
+                position, math.ceil(option.preferred), math.floor(option.preferred)
+            ).only_enforce_if(~paid, placing.present)
         sizes = [*placing.size_is.items(), *((mode.size, mode.chosen) for mode in placing.modes)]
         self.terms += [(option.size_rate * abs(size - option.planned_size), chosen) for size, chosen in sizes]
         for cost, chosen in zip(option.buffer_costs, placing.buffers, strict=False):

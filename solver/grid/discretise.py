@@ -28,7 +28,7 @@ from berthwise.solver.model.case import Case, home, rates
 from berthwise.solver.model.features import BASELINE_TERMS, features_of
 from berthwise.solver.model.parts import Call, Connection, Maintenance, Terminal
 from berthwise.solver.model.plan import Berthing, Plan, Service
-from berthwise.solver.tolerances import DUST, WORK_TOLERANCE, total
+from berthwise.solver.tolerances import DUST, SLACK, WORK_TOLERANCE, total
 
 #: As a crane's `covers`: it may serve the job at every position, or at none.
 _EVERYWHERE = (0, NEVER)
@@ -260,8 +260,9 @@ class _Builder:
             rated=not (call.hours_by_cranes or _one_rate(terminal)),
             work=work,
             extra_work=extra,
-            preferred=(preferred or 0) / self.metres,
+            preferred=self._cells(preferred or 0),
             position_rate=0.0 if preferred is None else rate.get("position", 0) * self.metres,
+            displaced=0.0 if preferred is None else rate.get("displaced", 0),
             anchor=(anchor or 0) / self.metres,
             anchor_rate=0.0 if anchor is None else rate.get("shift_position", 0) * self.metres,
             planned_size=round(before.gang_size) if before else 0,
@@ -269,6 +270,11 @@ class _Builder:
             buffer_costs=tuple(max(rewards) - reward for reward in rewards),
         )
         return _with_bounds(option, [crane.rate for crane in terminal.cranes], rate.get("crane_hour", 0) * self.hours)
+
+    def _cells(self, metres: float) -> float:
+        """A position in cells, which is whole if the checker takes it to be on the grid."""
+        nearest = round(metres / self.metres)
+        return nearest if abs(nearest * self.metres - metres) <= SLACK else metres / self.metres
 
     def _sunk_cost(self, call: Call, rate: Mapping[str, float], guest: bool) -> float:
         """What no decision at a quay changes: the transfer, and the start and the cranes of a stay so far."""

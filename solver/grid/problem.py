@@ -78,6 +78,7 @@ class Option:
     extra_work: float = 0.0  # for each cell away from it
     preferred: float = 0.0
     position_rate: float = 0.0
+    displaced: float = 0.0  # paid once, unless it lies at `preferred`
     anchor: float = 0.0  # the baseline's position
     anchor_rate: float = 0.0
     planned_size: int = 0  # the baseline's gang
@@ -103,11 +104,12 @@ class Option:
 
     def position_cost(self, position: int) -> float:
         """What it costs to lie away from the preferred position, and from the baseline's."""
-        return self.position_rate * abs(position - self.preferred) + self.anchor_rate * abs(position - self.anchor)
+        away = abs(position - self.preferred)
+        return self.position_rate * away + self.displaced * (away > 0) + self.anchor_rate * abs(position - self.anchor)
 
     @cached_property
     def least_position_cost(self) -> float:
-        """The cost of its cheapest position. The cost is convex, so that is beside a target or at an end."""
+        """The cost of its cheapest position. That is beside a target or at an end."""
         near = (step(target) for target in (self.preferred, self.anchor) for step in (math.floor, math.ceil))
         return min(self.position_cost(min(max(x, self.first), self.last)) for x in near)
 

@@ -57,6 +57,7 @@ FEATURES: dict[str, Feature] = {
     "late": _term("late", "a cost of lateness"),
     "missed_deadline": _term("missed_deadline", "a cost of missing a deadline"),
     "position": _term("position", "a cost for each metre from the preferred position"),
+    "displaced": _term("displaced", "a cost of not lying at the preferred position"),
     "crane_hour": _term("crane_hour", "a cost of crane-hours"),
     "shift_end": _term("shift_end", "a cost of ending later than the baseline"),
     "shift_position": _term("shift_position", "a cost of moving from the baseline's position"),
@@ -123,7 +124,7 @@ RELEASE_1 = frozenset(
     ]
 )
 #: Cost terms that depend on the position alone. A scheduler has them all if it asks `Option.position_cost`.
-POSITION_TERMS = frozenset({"position", "shift_position"})
+POSITION_TERMS = frozenset({"position", "displaced", "shift_position"})
 #: Cost terms that cost nothing unless there is a baseline.
 BASELINE_TERMS = frozenset({"shift_end", "shift_position", "shift_start", "shift_cranes"})
 

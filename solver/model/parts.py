@@ -43,6 +43,7 @@ class Costs(Record):
     shift_position: Amount | None = None
     shift_start: Amount | None = None
     shift_cranes: Amount | None = None
+    displaced: Amount | None = None
 
     def named(self) -> dict[str, float]:
         """The rates that are given, by term."""

@@ -32,7 +32,7 @@ def _skip_factor(job: Job) -> int:
 
 
 #: Whatever is built on an Engine handles the same: the relaxation, the papers' heuristics and the recoverable search.
-HANDLES = Handles("The compiled search", RELEASE_1)
+HANDLES = Handles("The compiled search", RELEASE_1 | {"displaced"})
 
 
 class Snapshot(NamedTuple):

@@ -29,7 +29,9 @@ time_cost = inline(time_costs.time_cost)
 @inline
 def position_cost(option: Row, position: int) -> float:
     """The cost of lying away from the preferred position and from the baseline's."""
-    return option.position_rate * abs(position - option.preferred) + option.anchor_rate * abs(position - option.anchor)
+    away = abs(position - option.preferred)
+    from_anchor = option.anchor_rate * abs(position - option.anchor)
+    return option.position_rate * away + option.displaced * (away > 0) + from_anchor
 
 
 @inline

@@ -73,7 +73,8 @@ JOB = record(
 OPTION = record(
     "index buffer held planned_size "
     "quay kind guest first last hold min_size max_size rated shortest longest blocks stop_block covers yields",
-    "fixed work extra_work preferred position_rate anchor anchor_rate size_rate least_crane_cost least_position_cost",
+    "fixed work extra_work preferred position_rate displaced "
+    "anchor anchor_rate size_rate least_crane_cost least_position_cost",
 )
 #: `cells` is the quay's first cell. It is `railed` if it matters which cranes a vessel gets, not only how many.
 #: From `busy_until` on, it is empty and nothing changes.
@@ -227,7 +228,9 @@ def _unit(problem: Problem) -> float:
     time_costs = [job.time_costs for job in problem.jobs if job.is_call]
     delay = [t.turnaround + t.waiting + t.late + t.shift_end + t.shift_start for t in time_costs]
     other = [t.early + t.missed_deadline + t.crane_period for t in time_costs]
-    other += [(o.position_rate + o.anchor_rate) * job.length / 4 for job in problem.jobs for o in job.options]
+    other += [
+        (o.position_rate + o.anchor_rate) * job.length / 4 + o.displaced for job in problem.jobs for o in job.options
+    ]
     for rates in (delay, other, [link.cost for link in problem.links]):
         if positive := [rate for rate in rates if rate > 0]:
             return statistics.geometric_mean(positive)

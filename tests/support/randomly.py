@@ -6,7 +6,7 @@ import random
 import berthwise
 from tests.support.build import call, case, terminal
 
-TERMS = ("turnaround", "waiting", "early", "late", "missed_deadline", "position", "crane_hour")
+TERMS = ("turnaround", "waiting", "early", "late", "missed_deadline", "position", "crane_hour", "displaced")
 
 
 def seeds(count, first=0):
@@ -46,7 +46,11 @@ def _terminal(rng, name, hard):
 def _call(rng, name, home, hard, spread):
     eta, least = rng.choice([rng.randint(0, spread), rng.uniform(0, spread)]), rng.choice([0, 1, 1, 1, 2])
     keys = {"terminal": home["id"], "min_cranes": least, "max_cranes": max(1, least + rng.randint(0, 2))}
-    keys |= {"preferred": rng.uniform(0, 70), "due": eta + rng.uniform(1, 4), "deadline": eta + rng.uniform(2, 6)}
+    keys |= {
+        "preferred": rng.choice([30, rng.uniform(0, 70)]),
+        "due": eta + rng.uniform(1, 4),
+        "deadline": eta + rng.uniform(2, 6),
+    }
     keys["costs"] = {term: rng.choice([0.1, 1, 2.5]) for term in rng.sample(TERMS, 3)}
     if rng.random() < 0.7:
         keys["costs"]["transfer"] = rng.choice([0, 1, 4])

@@ -119,6 +119,16 @@ TINY = {
         lambda b: b["A"].position == 30,
         travels=False,
     ),
+    "its own berth is worth the wait": Row(
+        "displaced",
+        2 + 4,  # side by side they would cost 2 + 2 + 5
+        case(*(call(name, preferred=0, costs={"displaced": 5}) for name in "AB")),
+        lambda b: b["A"].position == b["B"].position == 0,
+        travels=False,
+    ),
+    "displaced once, however far": Row(
+        "displaced", 2 + 1, quay(call("A", preferred=10, costs={"displaced": 1}), closures=LEFT_CLOSED), travels=False
+    ),
     "one crane is cheaper than two": Row(
         "crane_hour",
         0.1 * 4 + 4,  # two would take 3 h, and 5 crane-hours
