@@ -55,7 +55,7 @@ def read_document(path: PathLike) -> Any:
     """JSON or TOML, by the file's ending or else by its first character."""
     text, suffix = read_text(path), Path(path).suffix.lower()
     is_json = suffix == ".json" or (suffix != ".toml" and bool(re.match(r"\s*(\{|\[\s*[{\]])", text)))
-    too_deep = f"is nested more than {MOST_LEVELS} levels deep, which no berthwise file is. Check the file."
+    too_deep = f"is nested too deeply to be a berthwise file: the limit is {MOST_LEVELS} levels."
     if not is_json and (key := _LONG_KEY.search(text)):
         line = text.count("\n", 0, key.start()) + 1
         raise InputError(f"{path}: the key in line {line} {too_deep}")

@@ -138,7 +138,9 @@ class Logbook:
 
     def play(self, case: Case, script: Script, until: float) -> None:
         """Follow a script up to the hour `until`, with cranes that never fail."""
+        # Where work is free, CP-SAT may order more than is needed. The vessel then stays for it.
+        last_work = {a.work[0]: step for step in sorted(script.acts) for a in script.acts[step].values() if a.work}
         while self.now < until - SLACK:
             self.berth_due(case, script)
             self.record(script.acts.get(self.step, {}))
-            self.sail_finished(case)
+            self.sail_finished(case.but(calls=tuple(c for c in case.calls if last_work.get(c.id, -1) < self.step)))

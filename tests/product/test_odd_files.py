@@ -48,7 +48,7 @@ def test_deep_nesting_is_refused_at_once(tmp_path, name):
     (tmp_path / "case.toml").write_text(DEEP[name])
 
     def load():
-        with pytest.raises(berthwise.InputError, match="nested more than 50 levels"):
+        with pytest.raises(berthwise.InputError, match="nested too deeply"):
             berthwise.load_case(tmp_path / "case.toml")
 
     load()  # so that importing is not counted
