@@ -8,13 +8,16 @@ from berthwise.solver.model.parts import Call, Connection, Costs
 #: The fields that travel under another name. The others keep theirs.
 RENAMED = {"id": "call", "terminal": "home", "costs": "charges"}
 
+#: The fields that only the vessel knows. Not even its home terminal is told them.
+INTERESTS = ("lateness_cost", "passage", "policy")
+
 #: The fields that a host is not told, and why.
 PRIVATE = {
     "preferred": "it is where the containers lie at home",
-    "pin": "a pinned call is not offered",
     "refuses": "the vessel does not write to a terminal that it refuses",
     "compensation": "it is between the vessel and the hub",
     "teu": "it is between the vessel and the hub",
+    **dict.fromkeys(INTERESTS, "it is the vessel's own business"),
     "vessel": "a host knows the call by its id",
     "imo": "a host knows the call by its id",
     "reference": "a host knows the call by its id",
@@ -33,7 +36,8 @@ def particulars_of(call: Call, home: str, connections: Iterable[Connection]) -> 
         home=home,
         charges=call.costs.named(),
         connections=tuple(m.Connection(**link.model_dump()) for link in connections),
-        **call.model_dump(include=_SAME_NAME) | {"earliest": call.first_start},
+        **call.model_dump(include=_SAME_NAME)
+        | {"earliest": call.first_start, "pin": call.pin.model_dump() if call.pin else None},
     )
 
 

@@ -5,7 +5,16 @@ says so, and the party is told to upgrade.
 """
 
 #: For each word, the messages (`Type`) and the fields (`Type.field`) that it adds. An added field has a default.
-EXTENSIONS: dict[str, tuple[str, ...]] = {"speaks": ("Hello.speaks",), "max_delay": ("Particulars.max_delay",)}
+EXTENSIONS: dict[str, tuple[str, ...]] = {
+    "speaks": ("Hello.speaks",),
+    "max_delay": ("Particulars.max_delay",),
+    "pin": ("Particulars.pin",),
+    "binding": ("Quote.estimate", "CallForBids.binding"),
+    "handover": ("Quote.handovers", "Enquiry.handover", "Particulars.handover"),
+    "shifts": ("Quote.shifts", "Prepare.shift"),
+    "interests": ("BerthRequest.wants", "Particulars.wants", "Sounding", "Asks", "Promise", "UnderWay", "Arrived"),
+    "accounts": ("Status.lapses", "Statement.cp_sat"),
+}
 
 WORDS = frozenset(EXTENSIONS)
 

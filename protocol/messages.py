@@ -113,12 +113,35 @@ class Closure(Message):
 # Vessels and cranes to terminals
 
 
+class Wants(Part):
+    """What a vessel asks of whichever terminal has it."""
+
+    say: bool = False  # to be asked before a deal changes its times
+    promises: bool = False  # to be told its planned start whenever that changes
+
+
 class BerthRequest(Message):
     """An `earliest` before `eta` is the vessel's offer to speed up."""
 
     call: Name
     eta: Amount
     earliest: Amount
+    wants: Wants = Wants()
+
+
+class UnderWay(Message):
+    """At the hour `since`, the vessel could arrive by `soonest`. That slips evenly to `arrival`, at which it aims."""
+
+    call: Name
+    since: Amount
+    soonest: Amount
+    arrival: Amount
+
+
+class Arrived(Message):
+    call: Name
+    arrival: Amount
+    fuel: Amount  # tonnes
 
 
 class EtaReport(Message):
@@ -160,6 +183,14 @@ class WorkRefusal(Message):
 
 
 # Orders
+
+
+class Promise(Message):
+    """When the vessel is planned to berth. Only a BerthOrder is final."""
+
+    call: Name
+    terminal: Name
+    start: Amount
 
 
 class BerthOrder(Message):
@@ -243,10 +274,26 @@ class Advance(Message):
     until: Amount
 
 
+class Lapse(Part):
+    """A promise of a terminal's behaviour that it could not keep from this hour on."""
+
+    time: Amount
+    promise: Name
+
+
+class Solves(Part):
+    """How many subproblems went to CP-SAT, and how many of them it improved, and proved."""
+
+    subproblems: Count
+    improved: Count
+    proved: Count
+
+
 class Status(Message):
     busy: bool
     unserved: tuple[Name, ...] = ()
     troubled: bool = False  # a vessel will be late, so it is worth planning and negotiating again
+    lapses: tuple[Lapse, ...] = ()  # since the last Status
 
 
 class Close(Message):
@@ -261,6 +308,7 @@ class Statement(Message):
     alone: Number | None
     alone_ties: tuple[Tie, ...] = ()
     changes: Amount = 0  # how far what it did is from what it first promised
+    cp_sat: Solves | None = None
 
 
 # Negotiation
@@ -271,6 +319,40 @@ class Change(Part):
     take: tuple[Name, ...] = ()
 
 
+class Shift(Part):
+    """A call's stay without a deal, and with it. None is no berth at the terminal that speaks, or in the port."""
+
+    call: Name
+    before: Stay | None = None
+    after: Stay | None = None
+    say: bool = False  # whether its vessel has asked for one
+
+
+class Promised(Part):
+    """The stay that a call was first promised, from which a repair counts its changes."""
+
+    start: Amount
+    end: Amount
+    buffer: Amount
+    cranes: Count
+
+
+class Future(Part):
+    """A call in one of the scenarios that the case lists."""
+
+    delay: Number
+    moves: Amount | None = None
+
+
+class Handover(Part):
+    """What only its holder knows of a call, and a host needs in order to price it alike."""
+
+    call: Name
+    promised: Promised | None = None
+    futures: Annotated[tuple[Future, ...], Field(max_length=1000)] = ()
+    stranded: bool = False  # it has no berth where it is
+
+
 class Quote(Part):
     """What a terminal asks for a change. A negative price is what it would pay."""
 
@@ -279,6 +361,9 @@ class Quote(Part):
     price: Number
     rescued: Annotated[Count, Field(le=10_000)] = 0  # calls that it could not otherwise serve
     ties: tuple[Tie, ...] = ()
+    estimate: bool = False  # it must be made binding before a deal can rest on it
+    shifts: tuple[Shift, ...] = ()  # of the calls that move, and of those with a say whose stay changes
+    handovers: tuple[Handover, ...] = ()  # of the calls that it gives
 
 
 class CallForOffers(Message):
@@ -294,6 +379,7 @@ class Offer(Message):
 class Enquiry(Message):
     hosts: tuple[Name, ...]
     partners: tuple[Name, ...] = ()
+    handover: Handover | None = None  # for the vessel to pass on
 
 
 class Connection(Part):
@@ -306,6 +392,12 @@ class Connection(Part):
 class Bay(Part):
     offset: Amount
     moves: Amount
+
+
+class Pin(Part):
+    terminal: Name | None = None
+    position: Amount | None = None
+    start: Amount | None = None
 
 
 class Particulars(Message):
@@ -328,6 +420,9 @@ class Particulars(Message):
     charges: dict[Name, Amount]  # what the vessel charges whichever terminal serves it
     connections: tuple[Connection, ...] = ()
     max_delay: Amount | None = None
+    pin: Pin | None = None
+    wants: Wants = Wants()
+    handover: Handover | None = None
 
 
 class Terms(Message):
@@ -339,12 +434,24 @@ class Terms(Message):
     teu: Amount
 
 
+class Sounding(Message):
+    """What would the vessel ask for each of these changes to its stay?"""
+
+    shifts: tuple[Shift, ...]
+
+
+class Asks(Message):
+    call: Name
+    amounts: tuple[Amount | None, ...]  # None where it would refuse
+
+
 class CallForBids(Message):
     changes: tuple[Change, ...]
     ties: tuple[Tie, ...] = ()
     effort: Positive = 1
     progress: Amount = 0  # from 0 to 1, towards the mechanism's deadline
     final: bool = False  # the last request of this negotiation, on which all remaining effort may be spent
+    binding: bool = False  # an estimate will not do
 
 
 class PriceList(Message):
@@ -372,6 +479,7 @@ class Prepare(Message):
     payment: Number  # to the recipient
     harm: Number = 0  # how much more it bears for connections between terminals
     deadline: Count  # the last beat on which this may be accepted
+    shift: Shift | None = None  # to a vessel: its stay without the deal, and with it
 
 
 class Vote(Message):

@@ -8,10 +8,10 @@ from berthwise.protocol.codec import PeerError
 
 ALLOWED: dict[tuple[str, str], set[type[m.Message]]] = {
     ("terminal", m.HUB): {m.Planned, m.Status, m.Statement, m.Offer, m.Bids, m.Vote, m.Ack, m.Berths},
-    ("terminal", "vessel"): {m.BerthOrder, m.SailOrder},
+    ("terminal", "vessel"): {m.BerthOrder, m.SailOrder, m.Promise},
     ("terminal", "crane"): {m.WorkOrder, m.ParkOrder, m.StepOrder},
-    ("vessel", m.HUB): {m.Terms, m.Vote, m.Ack},
-    ("vessel", "terminal"): {m.BerthRequest, m.EtaReport, m.Workload, m.Cancel, m.Particulars},
+    ("vessel", m.HUB): {m.Terms, m.Asks, m.Arrived, m.Vote, m.Ack},
+    ("vessel", "terminal"): {m.BerthRequest, m.EtaReport, m.Workload, m.Cancel, m.Particulars, m.UnderWay},
     ("crane", "terminal"): {m.MaintenanceRequest, m.Breakdown, m.WorkReport, m.WorkRefusal, m.StepReport},
     ("crane", "crane"): {m.Claim, m.Clearance},
     (m.OPERATOR, m.HUB): {m.ShowPlan, m.Finish},

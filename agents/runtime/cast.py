@@ -7,7 +7,8 @@ from berthwise.agents.base import Agent
 from berthwise.agents.crane.agent import CraneAgent
 from berthwise.agents.crane.driver import Driver
 from berthwise.agents.party_files import CraneFile, PartyFile, TerminalFile, VesselFile
-from berthwise.agents.vessel import VesselAgent
+from berthwise.agents.vessel.agent import VesselAgent
+from berthwise.agents.vessel.policies import POLICIES
 from berthwise.protocol.messages import address
 from berthwise.solver.budget import Budget
 from berthwise.solver.model.case import Case
@@ -32,7 +33,7 @@ def _terminal(file: TerminalFile) -> Agent:
 
 
 def _vessel(file: VesselFile) -> Agent:
-    return VesselAgent(file.call, file.home, file.transfer, file.connections)
+    return VesselAgent(file.call, file.home, file.transfer, file.connections, POLICIES[file.call.policy or "on_time"]())
 
 
 def _crane(file: CraneFile) -> Agent:

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from berthwise.agents.particulars import HOME_TERMS
+from berthwise.agents.particulars import HOME_TERMS, INTERESTS
 from berthwise.agents.party_files import CraneFile, HubFile, Item, PartyFile, TerminalFile, VesselFile
 from berthwise.protocol import messages as m
 from berthwise.solver.budget import Budget
@@ -54,7 +54,10 @@ def parties(
             grid=case.grid,
             costs=case.costs,
             terminal=terminal.but(cranes=tuple(crane.but(maintenance=(), outages=()) for crane in terminal.cranes)),
-            calls=tuple(call.but(terminal=terminal.id, refuses=(), compensation=0.0) for call in own.values()),
+            calls=tuple(
+                call.but(terminal=terminal.id, refuses=(), compensation=0.0, **dict.fromkeys(INTERESTS))
+                for call in own.values()
+            ),
             connections=tuple(link for link in case.connections if link.source in own or link.target in own),
             planning=_planning(case, own),
             behaviour=behaviours[terminal.id],

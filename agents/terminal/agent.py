@@ -18,7 +18,7 @@ from berthwise.agents.ties import elsewhere
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import PeerError
 from berthwise.protocol.conversations import Participant
-from berthwise.solver.behaviours.base import Behaviour
+from berthwise.solver.behaviours.base import Planner
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.check.costs import costed
 from berthwise.solver.grid.problem import Elsewhere
@@ -34,7 +34,14 @@ WORK_PER_SECOND = 60_000
 
 class TerminalAgent(Agent):
     def __init__(
-        self, file: Case, behaviour: Behaviour, strategy: Strategy, budget: Budget, seed: int, shows_plan: bool = True
+        self,
+        file: Case,
+        behaviour: Planner,
+        strategy: Strategy,
+        budget: Budget,
+        seed: int,
+        shows_plan: bool = True,
+        method: str = "default",
     ) -> None:
         """`file` has this terminal alone. Its calls are bookings, each ignored until the vessel asks for a berth."""
         self.id = file.terminals[0].id
@@ -42,7 +49,7 @@ class TerminalAgent(Agent):
         self.strategy, self.budget, self.seed = strategy, budget, seed
         self.bookings = {call.id: call for call in file.calls}
         self.setting = file.but(calls=())
-        self.book = BayBook(behaviour) if behaviour.by_bay else Book(behaviour)
+        self.book = (BayBook if behaviour.by_bay else Book)(behaviour, method)
         self._foreman: Foreman | None = None
         #: The book as it would be with no deals. It is `book` itself until the first one.
         self.alone = self.book

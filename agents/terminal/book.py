@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from berthwise.agents.ties import ties
 from berthwise.protocol.messages import Tie
-from berthwise.solver.behaviours.base import Behaviour
+from berthwise.solver.behaviours.base import Planner
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.errors import NoPlanError
 from berthwise.solver.grid.problem import Elsewhere, Situation
@@ -18,7 +18,8 @@ from berthwise.solver.model.plan import Plan
 
 @dataclass
 class Book:
-    behaviour: Behaviour
+    behaviour: Planner
+    method: str = "default"
     calls: dict[str, Call] = field(default_factory=dict)
     draft: Draft = field(default_factory=lambda: Draft(Plan(berthings=(), cost=0.0), (), proved=True))
     #: Each call's berthing as it was first promised. None until the clock starts.
@@ -33,6 +34,11 @@ class Book:
 
     def has_left(self, call: str, now: float) -> bool:
         return any(b.call == call and b.end <= now + 1e-6 for b in self.draft.plan.berthings)
+
+    @property
+    def worth(self) -> float:
+        """What the plan is worth to the behaviour, as a cost. It is known after `replan`."""
+        return self.draft.plan.cost or 0.0
 
     @property
     def unserved(self) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """A behaviour is how a terminal makes its first plan, and how it repairs it."""
 
-from berthwise.solver.behaviours.base import Behaviour
+from berthwise.solver.behaviours.base import Planner
 from berthwise.solver.behaviours.bay_level import BayLevel
 from berthwise.solver.behaviours.recoverable import Recoverable
 from berthwise.solver.behaviours.repairing import Buffered, Collaborative, Reactive
@@ -8,8 +8,8 @@ from berthwise.solver.behaviours.robust import LeastWorstCase
 from berthwise.solver.errors import InputError
 from berthwise.solver.model.fields import suggestion
 
-BEHAVIOURS: dict[str, Behaviour] = {
-    "deterministic": Behaviour(),
+BEHAVIOURS: dict[str, Planner] = {
+    "deterministic": Planner(),
     "buffered": Buffered(),
     "reactive": Reactive(),
     "collaborative": Collaborative(),
@@ -19,7 +19,7 @@ BEHAVIOURS: dict[str, Behaviour] = {
 }
 
 
-def behaviour_named(name: str, place: str = "behaviour") -> Behaviour:
+def behaviour_named(name: str, place: str = "behaviour") -> Planner:
     if name not in BEHAVIOURS:
         raise InputError(f"{place}: unknown name {name!r}. {suggestion(name, BEHAVIOURS)}")
     return BEHAVIOURS[name]

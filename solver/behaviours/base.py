@@ -25,7 +25,7 @@ WORTH_TRYING = 0.05
 WITH_TRANSFERS = 0.6
 
 
-class Behaviour:
+class Planner:
     """Plans for the times as they are known, at the case's own rates."""
 
     methods: ClassVar[Mapping[str, Method]] = OUR_METHODS | {

@@ -8,7 +8,7 @@ from typing import ClassVar
 from berthwise.solver.bays import planner
 from berthwise.solver.bays.exact import BayModel
 from berthwise.solver.bays.logbook import Logbook
-from berthwise.solver.behaviours.base import OUR_METHODS, Behaviour, could_transfer, settle_terminals
+from berthwise.solver.behaviours.base import OUR_METHODS, Planner, could_transfer, settle_terminals
 from berthwise.solver.check import audited
 from berthwise.solver.check.costs import costed
 from berthwise.solver.errors import InputError, NoPlanError
@@ -22,7 +22,7 @@ from berthwise.solver.model.rail import faults
 SMALL = 2500
 
 
-class BayLevel(Behaviour):
+class BayLevel(Planner):
     """Plans each crane's path as well. In a run its crane agents follow those paths step by step."""
 
     methods: ClassVar[Mapping[str, Method]] = OUR_METHODS

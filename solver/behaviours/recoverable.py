@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
-from berthwise.solver.behaviours.base import OUR_METHODS, Behaviour, could_transfer, settle_terminals
+from berthwise.solver.behaviours.base import OUR_METHODS, Planner, could_transfer, settle_terminals
 from berthwise.solver.behaviours.repairing import with_rates
 from berthwise.solver.check import audited
 from berthwise.solver.check.costs import costed
@@ -22,7 +22,7 @@ from berthwise.solver.recovery.joint import Joint
 from berthwise.solver.tolerances import total
 
 
-class Recoverable(Behaviour):
+class Recoverable(Planner):
     """Makes a baseline from which its scenarios are cheap to reach. Repairs so as to stay within the buffers."""
 
     methods: ClassVar[Mapping[str, Method]] = OUR_METHODS

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import ClassVar
 
-from berthwise.solver.behaviours.base import Behaviour
+from berthwise.solver.behaviours.base import Planner
 from berthwise.solver.grid.discretise import down
 from berthwise.solver.grid.problem import Situation
 from berthwise.solver.methods import paper_heuristics
@@ -31,7 +31,7 @@ def with_rates(case: Case, situation: Situation, change: Callable[[Call], Mappin
     return case.but(calls=tuple(map(changed, case.calls)))
 
 
-class Reactive(Behaviour):
+class Reactive(Planner):
     """Repairs with little change: an hour, a section of quay and a crane each cost an hour of the call's time."""
 
     def for_repair(self, case: Case, situation: Situation) -> tuple[Case, Situation]:
@@ -68,10 +68,10 @@ class Buffered(Reactive):
         return found.but(objective=objective.but(value=value, bound=bound))
 
 
-class Collaborative(Behaviour):
+class Collaborative(Planner):
     """Recovers at Lyu's costs: lateness against the baseline, TEU times distance, connections and transfers."""
 
-    methods: ClassVar[Mapping[str, Method]] = {**Behaviour.methods, "swo": paper_heuristics.recovery_swo}
+    methods: ClassVar[Mapping[str, Method]] = {**Planner.methods, "swo": paper_heuristics.recovery_swo}
 
     def for_repair(self, case: Case, situation: Situation) -> tuple[Case, Situation]:
         def change(call: Call) -> dict[str, float]:

@@ -78,7 +78,8 @@ NOT_FEATURES = {
     "they are names and dates": "Case.name Case.start Case.timezone Terminal.id Crane.id Call.id Call.vessel Call.imo "
     "Call.reference",
     "they are applied before a scheduler sees the case": "Case.events",
-    "they concern agents only": "Case.negotiation Terminal.strategy Terminal.behaviour Call.compensation",
+    "they concern agents only": "Case.negotiation Terminal.strategy Terminal.behaviour Call.compensation "
+    "Call.lateness_cost Call.passage Call.policy",
     "they are settings of one behaviour": "Case.buffered Case.collaborative Case.recoverable Case.robust Case.sampling "
     "Case.scenarios Case.uncertainty Call.max_delay Call.bays Terminal.safety Crane.position Crane.speed Crane.costs",
 }

@@ -157,6 +157,21 @@ class Bay(Record):
 
 
 # One visit of a vessel. Its work is given either as `moves` or as `hours_by_cranes`.
+# The way that a vessel has still to go when its call becomes known. Miles are nautical, and speeds are knots.
+class Passage(Record):
+    miles: Positive
+    min_speed: Positive
+    max_speed: Positive
+    fuel: Amount  # tonnes a day
+    at_speed: Positive  # at which it burns that
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min_speed > self.max_speed:
+            raise ValueError(f"min_speed {self.min_speed:g} is above max_speed {self.max_speed:g}. Swap them.")
+        return self
+
+
 class Call(Record):
     id: Name
     length: Positive
@@ -183,6 +198,10 @@ class Call(Record):
     imo: Name | None = None
     reference: Name | None = None
     bays: Annotated[tuple[Bay, ...], Field(max_length=limits.BAYS)] = ()
+    #: The vessel's own interests, which no terminal learns.
+    lateness_cost: Amount | None = None
+    passage: Passage | None = None
+    policy: Name | None = None
 
     @model_validator(mode="wrap")
     @classmethod

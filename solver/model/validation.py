@@ -21,7 +21,12 @@ def faults(case: CaseKeys) -> list[str]:
     calls += [(f"events[{i}].call ({e.call.id})", e.call) for i, e in enumerate(case.events) if isinstance(e, AddCall)]
     return (
         [*_duplicates(case, calls), *_references(case, calls)]
-        or [*_terminals(case), *_events(case), *_planning(case, {call.id: call for _, call in calls})]
+        or [
+            *_terminals(case),
+            *_events(case),
+            *_passages(case, calls),
+            *_planning(case, {call.id: call for _, call in calls}),
+        ]
         or [*_sizes(case, calls)]
         or [fault for place, call in calls for fault in _berth(case, place, call)]
         or [*rail.faults(case, calls)]
@@ -277,3 +282,16 @@ def _has_berth(case: CaseKeys, terminal: Terminal, call: Call, draft: float) -> 
         if right <= terminal.quay + DUST and not aground and "x" * max(1, call.min_cranes) in covering:
             return True
     return False
+
+
+def _passages(case: CaseKeys, calls: list[tuple[str, Call]]) -> Iterator[str]:
+    """A vessel must be able to make its earliest start."""
+    known = {event.call.id: event.known for event in case.events if isinstance(event, AddCall)}
+    for place, call in calls:
+        if passage := call.passage:
+            soonest = known.get(call.id, 0.0) + passage.miles / passage.max_speed
+            if soonest > min(call.eta, call.first_start) + SLACK:
+                yield (
+                    f"{place}.passage: at {passage.max_speed:g} knots it cannot arrive before hour {soonest:g}. "
+                    "Lower `miles`, or move `eta` and `earliest`."
+                )

@@ -1,0 +1,1 @@
+"""The vessel agent: its interests, and its passage to the port."""

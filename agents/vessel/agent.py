@@ -1,0 +1,142 @@
+"""The vessel agent. It alone knows its true arrival, its interests, and where it will not go."""
+
+import math
+from numbers import Real
+
+from berthwise.agents.base import Agent, Outgoing, to_hub
+from berthwise.agents.particulars import particulars_of
+from berthwise.agents.vessel.course import Course
+from berthwise.agents.vessel.policies import Policy, is_consulted
+from berthwise.protocol import messages as m
+from berthwise.protocol.conversations import Participant
+from berthwise.solver.errors import InputError
+from berthwise.solver.model import limits
+from berthwise.solver.model.parts import Call, Connection
+from berthwise.solver.tolerances import SLACK
+
+
+class VesselAgent(Agent):
+    def __init__(
+        self, call: Call, home: str, transfer: float | None, connections: tuple[Connection, ...], policy: Policy
+    ) -> None:
+        """`transfer` is its cost of a transfer, and None if it cannot be transferred."""
+        super().__init__(m.address("vessel", call.id))
+        self.call = call
+        self.home = home
+        self.transfer = transfer
+        self.connections = connections
+        self.policy = policy
+        self.terminal: str | None = home  # None once an outside partner has it
+        self.berthed = False
+        self.received = 0.0
+        self.course: Course | None = None  # once it is awake, if it has a passage
+        self._partners: set[str] = set()
+        self._deals = Participant(self._consents, self._agree)
+
+    def react(self, envelope: m.Envelope) -> Outgoing:
+        call = self.call
+        if self.course:
+            self.course.sail_until(self.now)
+        match body := envelope.body:
+            case m.Wake():
+                self.course = Course(call.passage, self.now, call.eta) if call.passage else None
+                return self._tell(
+                    m.BerthRequest(call=call.id, eta=call.eta, earliest=call.first_start, wants=self._wants)
+                )
+            case m.Delay(hours=hours) if not self.berthed and 0 <= call.eta + hours <= limits.NUMBER:
+                return self._delay(hours)
+            case m.Workload(moves=moves) if call.moves is not None:
+                self.call = call.but(moves=moves)
+                return self._tell(body)
+            case m.Cancel() if not self.berthed:
+                return self._tell(body)
+            case m.Promise() if self.course and not self.berthed:
+                return self._steer(self.course, body.start)
+            case m.BerthOrder():
+                self.berthed = True
+                return self._arrive()
+            case m.SailOrder():
+                self.berthed = True
+                return []
+            case m.Enquiry():
+                self._partners = set(body.partners)
+                return self._introduce(body)
+            case m.Sounding():
+                return to_hub(m.Asks(call=call.id, amounts=tuple(map(self._asks, body.shifts))))
+            case m.Prepare() | m.Commit() | m.Abort():
+                return to_hub(self._deals.receive(envelope.conversation or "", body, envelope.beat))
+        raise self.unexpected(envelope)
+
+    @property
+    def _wants(self) -> m.Wants:
+        return m.Wants(say=is_consulted(self.call, self.policy), promises=self.call.passage is not None)
+
+    def _tell(self, message: m.Message) -> Outgoing:
+        """The home terminal hears too, as it keeps track of what it would have paid alone."""
+        return [(m.address("terminal", name), message) for name in dict.fromkeys((self.home, self.terminal)) if name]
+
+    def _delay(self, hours: float) -> Outgoing:
+        self.call = call = self.call.delayed(hours)
+        yield from self._tell(m.EtaReport(call=call.id, eta=call.eta, earliest=call.first_start))
+        if self.course:
+            self.course.delay(hours)
+            yield from self._tell(self._under_way(self.course))
+
+    def _steer(self, course: Course, promised: float) -> Outgoing:
+        """Whatever its policy, it is there by the time of its berth, and no sooner than it must be."""
+        aim = self._number(self.policy.arrival(self.call, promised), "arrival")
+        course.aim_for(min(promised, max(aim, self.call.eta)))
+        return self._tell(self._under_way(course))
+
+    def _under_way(self, course: Course) -> m.UnderWay:
+        times = {"since": course.since, "soonest": course.soonest, "arrival": course.arrival}
+        return m.UnderWay(call=self.call.id, **{key: max(0.0, hour) for key, hour in times.items()})
+
+    def _arrive(self) -> Outgoing:
+        if course := self.course:
+            course.sail_until(math.inf)
+            yield m.HUB, m.Arrived(call=self.call.id, arrival=max(0.0, course.arrival), fuel=course.fuel)
+
+    def _will_go_to(self, host: str) -> bool:
+        pin = self.call.pin
+        allowed = host == (pin.terminal or self.home) if pin else host not in self.call.refuses
+        return allowed and self.transfer is not None and not self.berthed
+
+    def _introduce(self, enquiry: m.Enquiry) -> Outgoing:
+        call = self.call
+        extras = {"wants": self._wants, "handover": enquiry.handover}
+        particulars = particulars_of(call, self.home, self.connections).model_copy(update=extras)
+        for host in filter(self._will_go_to, enquiry.hosts):
+            if self.course:
+                yield m.address("terminal", host), self._under_way(self.course)
+            yield m.address("terminal", host), particulars
+        accepts = tuple(filter(self._will_go_to, enquiry.hosts + enquiry.partners))
+        terms = {"transfer": self.transfer or 0.0, "compensation": call.compensation, "teu": call.cargo}
+        yield m.HUB, m.Terms(call=call.id, home=self.home, accepts=accepts, **terms)
+
+    def _number(self, value: object, method: str) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) <= limits.NUMBER:
+            raise InputError(
+                f"{type(self.policy).__name__}.{method} gave {value!r} for {self.call.id}. Return a number."
+            )
+        return float(value)
+
+    def _asks(self, shift: m.Shift) -> float | None:
+        asked = self.policy.asks(self.call, shift.before, shift.after)
+        return None if asked is None else max(0.0, self._number(asked, "asks"))
+
+    def _consents(self, deal: m.Prepare) -> bool:
+        """It votes on its own move, or on a change of its times that others' moves cause."""
+        asked = self._asks(deal.shift) if deal.shift else 0.0
+        if asked is None or len(deal.moves) > 1 or not (deal.moves or deal.shift):
+            return False
+        for move in deal.moves:
+            if move.source != self.terminal or not self._will_go_to(move.target):
+                return False
+            asked += self.call.compensation if move.source == self.home else 0.0
+        return deal.payment >= asked - SLACK
+
+    def _agree(self, deal: m.Prepare) -> None:
+        for move in deal.moves:
+            self.terminal = None if move.target in self._partners else move.target
+        self.received += deal.payment
