@@ -13,6 +13,7 @@ EXTENSIONS: dict[str, tuple[str, ...]] = {
     "handover": ("Quote.handovers", "Enquiry.handover", "Particulars.handover"),
     "shifts": ("Quote.shifts", "Prepare.shift"),
     "interests": ("BerthRequest.wants", "Particulars.wants", "Sounding", "Asks", "Promise", "UnderWay", "Arrived"),
+    "rescue": ("Planned.unserved", "CallForOffers.rescue", "CallForBids.rescue"),
     "accounts": ("Status.lapses", "Statement.cp_sat"),
 }
 

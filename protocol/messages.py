@@ -268,6 +268,7 @@ class Replan(Message):
 
 class Planned(Message):
     ties: tuple[Tie, ...]
+    unserved: Annotated[Count, Field(le=10_000)] = 0  # how many calls have no berth
 
 
 class Advance(Message):
@@ -350,7 +351,6 @@ class Handover(Part):
     call: Name
     promised: Promised | None = None
     futures: Annotated[tuple[Future, ...], Field(max_length=1000)] = ()
-    stranded: bool = False  # it has no berth where it is
 
 
 class Quote(Part):
@@ -370,6 +370,7 @@ class CallForOffers(Message):
     round: Count
     ties: tuple[Tie, ...] = ()
     progress: Amount = 0
+    rescue: bool = False  # only what would find a call a berth, and whatever effort is left
 
 
 class Offer(Message):
@@ -452,6 +453,7 @@ class CallForBids(Message):
     progress: Amount = 0  # from 0 to 1, towards the mechanism's deadline
     final: bool = False  # the last request of this negotiation, on which all remaining effort may be spent
     binding: bool = False  # an estimate will not do
+    rescue: bool = False  # a call has no berth, so it should answer whatever effort is left
 
 
 class PriceList(Message):

@@ -23,6 +23,8 @@ from berthwise.solver.tolerances import SLACK, total
 LONGEST = limits.PERIODS
 #: The most broken rules that an error lists.
 MOST_SHOWN = 5
+#: Tonnes of CO2 from a tonne of heavy fuel oil.
+CO2_PER_FUEL = 3.114
 
 
 class History:
@@ -43,6 +45,9 @@ class History:
         self.gangs: dict[tuple[str, int], set[str]] = defaultdict(set)  # by call and period
         self.acts: dict[str, dict[int, Act]] = defaultdict(dict)  # by crane's address and step
         self.statements: dict[str, m.Statement] = {}
+        self.lapses: list[p.Lapse] = []
+        self.etas: dict[str, float] = {}
+        self.passages: dict[str, m.Arrived] = {}
         for envelope in journal.envelopes():
             self.messages += 1
             self._note(envelope)
@@ -69,6 +74,26 @@ class History:
                 self.acts[envelope.sender][body.step] = Act(body.position, body.work, body.moves)
             case m.Statement():
                 self.statements[m.name_in(envelope.sender)] = body
+            case m.Status():
+                terminal = m.name_in(envelope.sender)
+                self.lapses += [p.Lapse(terminal=terminal, **lapse.model_dump()) for lapse in body.lapses]
+            case m.BerthRequest() | m.EtaReport():
+                self.etas[body.call] = body.eta
+            case m.Arrived():
+                self.passages[body.call] = body
+
+    def _approach(self, call: str) -> p.Approach:
+        """A vessel with no passage is taken to arrive at its last ETA, unless it berths sooner."""
+        start = self.berths[call].start
+        if (passage := self.passages.get(call)) is None:
+            arrival = min(start, self.etas.get(call, start))
+            return p.Approach(arrival=arrival, anchor_hours=total([start, -arrival]))
+        return p.Approach(
+            arrival=total([passage.arrival]),
+            anchor_hours=max(0.0, total([start, -passage.arrival])),
+            fuel=total([passage.fuel]),
+            co2=total([CO2_PER_FUEL * passage.fuel]),
+        )
 
     def _at(self, quay: Terminal) -> p.Plan:
         """The stays that have ended at one terminal."""
@@ -147,23 +172,36 @@ class History:
         def paid(kind: m.Role, name: str) -> float:
             return total(-deal["receipts"].get(m.address(kind, name), 0.0) for deal in self.deals)
 
+        def account(name: str) -> p.TerminalAccount:
+            statement = self.statements[name]
+            return p.TerminalAccount(
+                alone=alone[name],
+                cost=costs[name],
+                paid=paid("terminal", name),
+                changes=statement.changes,
+                cp_sat=statement.cp_sat and p.Solves(**statement.cp_sat.model_dump()),
+            )
+
+        made_whole = [m.name_in(to) for deal in self.deals for to in deal["receipts"] if to.startswith("vessel/")]
+        approaches = {call: self._approach(call) for call in self.berths}
+        fuel = total(approach.fuel or 0.0 for approach in approaches.values()) if self.passages else None
         return p.Outcome(
             alone=None if absent or None in alone.values() else total(cost or 0.0 for cost in alone.values()),
-            terminals={
-                t: p.TerminalAccount(
-                    alone=alone[t], cost=costs[t], paid=paid("terminal", t), changes=self.statements[t].changes
-                )
-                for t in present
-            },
+            terminals={name: account(name) for name in present},
             vessels={
                 c: p.VesselAccount(reimbursed=reimbursed.get(c, 0.0), paid=paid("vessel", c))
-                for c in dict.fromkeys([*moved, *reimbursed])
+                for c in dict.fromkeys([*moved, *reimbursed, *made_whole])
             },
             deals=tuple(deal for deal in map(settlement, self.deals) if deal.transfers or deal.payments),
             mechanism=self.file.negotiation.mechanism,
             rounds=self.rounds,
             messages=self.messages,
             absent=absent,
+            lapses=tuple(self.lapses),
+            approaches=approaches,
+            anchor_hours=total(approach.anchor_hours for approach in approaches.values()),
+            fuel=fuel,
+            co2=fuel and total([CO2_PER_FUEL * fuel]),
         )
 
 

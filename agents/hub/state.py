@@ -20,6 +20,7 @@ class Ledger:
     holders: dict[str, str]  # each call's terminal or partner now
     ties: dict[str, tuple[m.Tie, ...]] = field(default_factory=dict)  # by terminal
     outsourced: Counter[str] = field(default_factory=Counter)  # calls, by partner
+    stranded: Counter[str] = field(default_factory=Counter)  # calls with no berth, by terminal
     unrecorded: list[dict[str, Any]] = field(default_factory=list)  # deals, on their way to the journal
     absent: Collection[str] = ()  # parties
     returns: int = 0  # how often a party has come back

@@ -128,6 +128,8 @@ class Timeline:
             }
             planned = yield from ask({name: m.Replan(ties=others[name], brief=brief) for name in names}, m.Planned)
             ledger.ties |= {name: answer.ties for name, answer in planned.items()}
+            for name in names:
+                ledger.stranded[name] = planned[name].unserved if name in planned else 0
 
         yield from replan(ledger.terminals, brief=False)
         for name in ledger.terminals:

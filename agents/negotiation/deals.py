@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from berthwise.protocol.messages import Move, Quote, address
+from berthwise.protocol.messages import Move, Quote, Shift, address
 
 #: In choosing between deals, serving a call that had no berth outweighs any price.
 RESCUE = 1e10
@@ -25,6 +25,7 @@ class Deal:
     #: By terminal, what it bears besides its price: connections between terminals, and partners' charges.
     harms: Mapping[str, float] = field(default_factory=dict)
     compensation: Mapping[str, float] = field(default_factory=dict)  # by call
+    shifts: Mapping[str, Shift] = field(default_factory=dict)  # by call: how its stay changes, as far as is known
 
     @property
     def asks(self) -> dict[str, float]:
@@ -38,9 +39,14 @@ class Deal:
         return -math.fsum([*self.asks.values(), *self.compensation.values()])
 
     @property
+    def rescued(self) -> int:
+        """How many calls it finds a berth that had none."""
+        return sum(quote.rescued for quote in self.quotes.values())
+
+    @property
     def worth(self) -> float:
         """The gain, with rescues counted in. A deal is worth making if this is above zero."""
-        return self.gain + RESCUE * sum(quote.rescued for quote in self.quotes.values())
+        return self.gain + RESCUE * self.rescued
 
     def payments(self, shares: Mapping[str, float] | None = None) -> dict[str, float]:
         """What each agent receives: its ask, and a share of the gain (by default equal, among those who quoted).
@@ -53,5 +59,6 @@ class Deal:
         for terminal, share in shares.items():
             paid[terminal] += self.gain * share / math.fsum(shares.values())
         terminals = {address("terminal", name): amount for name, amount in paid.items()}
-        vessels = {address("vessel", move.call): self.compensation.get(move.call, 0.0) for move in self.moves}
+        calls = dict.fromkeys([*(move.call for move in self.moves), *self.compensation])
+        vessels = {address("vessel", call): self.compensation.get(call, 0.0) for call in calls}
         return terminals | vessels

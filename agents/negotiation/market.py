@@ -6,6 +6,8 @@
   if it would pay.
 - A *proposal* says where some calls would go. With a quote from each terminal that it concerns, it is a *deal*.
 - A *tie* is a terminal's end of a connection with another terminal. A quote carries the ties that its plan would have.
+- An *estimate* is a quote from a quick search. Before a deal, the terminal makes it *binding*: it plans the change by
+  its own behaviour, and names the price of the plan that it would adopt.
 - *Effort* scales the search that a terminal spends on a price. *Progress* runs from 0 to 1 towards a deadline.
 
 Only `commit` moves a call or money, and only if the deal is worth making and every party to it agrees. A terminal's
@@ -13,30 +15,35 @@ answer is not trusted: a quote counts only if it is for calls that the terminal 
 only once its vessel has named its terms.
 """
 
+import math
 import random
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from numbers import Real
 
 from berthwise.agents.hub.state import Ledger
 from berthwise.agents.hub.steps import Letter, Step, ask
+from berthwise.agents.negotiation.consent import Soundings, shifts_of
 from berthwise.agents.negotiation.deals import Deal
+from berthwise.agents.negotiation.settling import settle
 from berthwise.agents.ties import missed
 from berthwise.protocol import messages as m
-from berthwise.protocol.conversations import Coordinator
 from berthwise.protocol.logs import refused
-from berthwise.solver.tolerances import DUST, SLACK, total
+from berthwise.solver.errors import InputError
+from berthwise.solver.model.fields import suggestion
+from berthwise.solver.tolerances import DUST, SLACK
 
 #: Where some calls would go: call -> terminal or partner.
 Proposal = Mapping[str, str]
 
-#: A prepared deal must be accepted within this many beats.
-PATIENCE = 3
 #: The places at a partner that sets no limit.
 UNLIMITED = 10**6
 
 
 class Market:
     """What a mechanism may know and do in one negotiation. Use each step with `yield from`."""
+
+    _urgent = False
 
     def __init__(self, ledger: Ledger, seed: int) -> None:
         self._ledger = ledger
@@ -49,6 +56,8 @@ class Market:
         self.terms: dict[str, m.Terms] = {}
         self._hints: tuple[m.Tie, ...] = ()  # the ties that the latest offers would make, for hosts to plan around
         self._traded: set[str] = set()  # terminals
+        self._issued: dict[tuple[str, int], tuple[float, float]] = {}  # by terminal and quote: its price and progress
+        self._vessels = Soundings()
 
     def rounds(self, usual: int) -> Iterable[int]:
         """Count off the rounds: as many as the case asks for, or else `usual`."""
@@ -66,13 +75,19 @@ class Market:
         """What each terminal would pay to be rid of calls. Their vessels then tell possible hosts about themselves."""
         self._hints = ()
         requests = {
-            t: m.CallForOffers(round=round_number, ties=self._others(t), progress=progress) for t in self.terminals
+            t: m.CallForOffers(round=round_number, ties=self._others(t), progress=progress, rescue=self._urgent)
+            for t in self.terminals
+            if self._ledger.stranded[t] > 0 or not self._urgent
         }
         answers = yield from ask(requests, m.Offer)
         offers = {name: self._sound(name, offer.quotes, ()) for name, offer in answers.items()}
+        self._note(offers, progress)
         self._hints = tuple(tie for quotes in offers.values() for quote in quotes for tie in quote.ties)
         yield from self._enquire(offers)
         return {name: [q for q in quotes if self.terms.keys() >= set(q.change.give)] for name, quotes in offers.items()}
+
+    def _note(self, quotes: Mapping[str, Iterable[m.Quote]], progress: float) -> None:
+        self._issued |= {(name, quote.id): (quote.price, progress) for name, own in quotes.items() for quote in own}
 
     def _sound(self, terminal: str, quotes: Iterable[m.Quote], may_take: Collection[str]) -> list[m.Quote]:
         """The quotes that change something, give only the terminal's own calls, and take only what it was offered."""
@@ -99,10 +114,12 @@ class Market:
         }
         if not new:
             return
+        handovers = {(name, h.call): h for name, own in quotes.items() for q in own for h in q.handovers}
         letters = []
         for call, holder in new.items():
             hosts = tuple(name for name in self.terminals if name != holder)
-            letters.append(Letter(m.address("vessel", call), m.Enquiry(hosts=hosts, partners=tuple(self.partners))))
+            enquiry = m.Enquiry(hosts=hosts, partners=tuple(self.partners), handover=handovers.get((holder, call)))
+            letters.append(Letter(m.address("vessel", call), enquiry))
         replies = yield letters
         for reply in replies:
             terms = reply.body
@@ -117,6 +134,7 @@ class Market:
         if holder in self.partners:
             return []
         hosts = [name for name in self.terminals if name != holder and (name == terms.home or name in terms.accepts)]
+        hosts = [name for name in hosts if self._vessels.moves.get((call, name)) != math.inf]
         return hosts + [p for p in self.partners if holder == terms.home and p in terms.accepts and self.places(p)]
 
     def places(self, partner: str) -> int:
@@ -125,10 +143,13 @@ class Market:
         return UNLIMITED if most is None else most - self._ledger.outsourced[partner]
 
     def charge(self, call: str, host: str) -> float:
-        """What a move costs besides the terminals' prices: the vessel's compensation, and a partner's bill."""
+        """What a move costs besides the terminals' prices: what the vessel has asked for it, and a partner's bill."""
+        asked = self._vessels.moves.get((call, host), 0.0)
+        return self._bill(call, host) + self._compensation(call) + (asked if asked < math.inf else 0.0)
+
+    def _bill(self, call: str, host: str) -> float:
         terms = self.terms[call]
-        bill = terms.transfer + self.partners[host].tariff * terms.teu if host in self.partners else 0.0
-        return bill + self._compensation(call)
+        return terms.transfer + self.partners[host].tariff * terms.teu if host in self.partners else 0.0
 
     def _compensation(self, call: str) -> float:
         """A vessel is compensated only for leaving its home."""
@@ -149,11 +170,16 @@ class Market:
             if unique := tuple(dict.fromkeys(own)):
                 ties = self._others(name, assumed)
                 requests[name] = m.CallForBids(changes=unique, ties=ties, effort=effort, progress=progress)
+        return (yield from self._call_for(requests))
+
+    def _call_for(self, requests: Mapping[str, m.CallForBids]) -> Step[dict[str, dict[m.Change, m.Quote]]]:
+        requests = {name: request.model_copy(update={"rescue": self._urgent}) for name, request in requests.items()}
         answers = yield from ask(requests, m.Bids)
         bids: dict[str, dict[m.Change, m.Quote]] = {name: {} for name in self.terminals}
         for name in self.terminals:
             if name in answers:
                 bids[name] = {q.change: q for q in answers[name].quotes if q.change in requests[name].changes}
+                self._note({name: bids[name].values()}, requests[name].progress)
         return bids
 
     def demand(
@@ -173,6 +199,7 @@ class Market:
             name: self._sound(name, bids.quotes[:1], prices[name].keys() & self.terms.keys())
             for name, bids in answers.items()
         }
+        self._note(quotes, 0.0)
         yield from self._enquire(quotes)
         return {name: q for name, own in quotes.items() for q in own if self.terms.keys() >= set(q.change.give)}
 
@@ -195,15 +222,29 @@ class Market:
         after = missed(self._ledger.ties | {name: quote.ties for name, quote in quotes.items()})
         harms = {name: after[name] - before.get(name, 0.0) for name in after}
         for call, host in proposal.items():
-            harms[self.holders[call]] += self.charge(call, host) - self._compensation(call)
+            harms[self.holders[call]] += self._bill(call, host)
+        shifts = shifts_of(self._ledger, proposal, quotes)
+        owed = {call: self._compensation(call) for call in proposal}
+        for call, shift in shifts.items():
+            if asked := self._vessels.asked(shift):
+                owed[call] = owed.get(call, 0.0) + asked
         return Deal(
             moves=tuple(
                 m.Move(call=call, source=self.holders[call], target=proposal[call]) for call in sorted(proposal)
             ),
             quotes=dict(quotes),
             harms={name: harm for name, harm in harms.items() if abs(harm) > DUST},
-            compensation={call: self._compensation(call) for call in proposal},
+            compensation=owed,
+            shifts=shifts,
         )
+
+    def _with_vessels(self, deals: Sequence[Deal]) -> Step[list[Deal]]:
+        """The deals with what their vessels ask, without those that one of them refuses."""
+        if not any(shift.say for deal in deals for shift in deal.shifts.values()):
+            return list(deals)
+        yield from self._vessels.sound(shift for deal in deals for shift in deal.shifts.values())
+        priced = (self.deal({move.call: move.target for move in deal.moves}, deal.quotes) for deal in deals)
+        return [deal for deal in priced if deal.gain > -math.inf]
 
     def possible(self, proposal: Proposal) -> bool:
         """Whether a proposal moves some call, each to one of its hosts, and no more to a partner than it takes."""
@@ -223,6 +264,7 @@ class Market:
             for proposal, need in zip(unique, needs, strict=True)
             if all(change in bids[name] for name, change in need.items())
         ]
+        deals = yield from self._with_vessels(deals)
         return sorted(deals, key=lambda deal: -deal.worth)
 
     def mend(self, deal: Deal, effort: float = 1.0, progress: float = 0.0) -> Step[Deal]:
@@ -244,51 +286,56 @@ class Market:
                 deal = other
         return deal
 
-    def commit(self, deal: Deal, shares: Mapping[str, float] | None = None) -> Step[bool]:
-        """Carry out a deal, if every party agrees. `shares` weighs each terminal's part of the gain."""
-        proposal = {move.call: move.target for move in deal.moves}
-        if not deal.quotes or any(self.holders[move.call] != move.source for move in deal.moves):
-            return False
-        deal = self.deal(proposal, deal.quotes)  # other deals may have changed the connections since
-        if deal.worth <= SLACK or (proposal and not self.possible(proposal)):
-            return False
-        payments = deal.payments(shares)
-        self._ledger.proposed += 1
-        name = f"deal-{self._ledger.proposed}"
-        coordinator = Coordinator(payments)
-        letters = [Letter(party, self._prepare(deal, party, payment), name) for party, payment in payments.items()]
-        replies = yield letters
-        for reply in replies:
-            if reply.conversation == name:
-                coordinator.receive(reply.sender, reply.body)
-        decision = coordinator.deadline()
-        committed = isinstance(decision, m.Commit)
-        if committed:
-            self._record(name, deal, payments)
-        # The hub keeps the decision for a party that has fallen silent, until it is back.
-        yield [Letter(party, decision, name) for party in payments]
-        return committed
-
-    def _record(self, name: str, deal: Deal, receipts: Mapping[str, float]) -> None:
-        """Enter a committed deal in the ledger, from which it goes to the journal."""
-        ledger = self._ledger
-        proposal = {move.call: move.target for move in deal.moves}
-        self.holders |= proposal
-        ledger.holders |= proposal
-        ledger.outsourced.update(host for host in proposal.values() if host in self.partners)
-        ledger.ties |= {terminal: quote.ties for terminal, quote in deal.quotes.items()}
-        self._hints = ()
-        self._traded.update(deal.quotes)
-        ledger.unrecorded.append(
-            {
-                "conversation": name,
-                "time": ledger.now,
-                "transfers": [move.model_dump() for move in deal.moves],
-                "receipts": receipts,
-                "gain": total([deal.gain]),
-                "asks": {terminal: total([price]) for terminal, price in deal.asks.items()},
+    def confirm(self, deal: Deal) -> Step[Deal | None]:
+        """The deal at binding prices, with what its vessels ask. None if a party withdraws, or it is out of date."""
+        if any(self._ledger.holders[move.call] != move.source for move in deal.moves):
+            return None
+        quotes = dict(deal.quotes)
+        open_ones = [name for name, quote in quotes.items() if quote.estimate]
+        # Terminals that share a connection take turns, so that each plans around the other's final times.
+        turns = [[name] for name in open_ones] if any(quote.ties for quote in quotes.values()) else [open_ones]
+        for names in turns:
+            issued = {name: self._issued.get((name, quotes[name].id), (quotes[name].price, 0.0)) for name in names}
+            requests = {
+                t: m.CallForBids(changes=(quotes[t].change,), ties=self._others(t, quotes), progress=at, binding=True)
+                for t, (_, at) in issued.items()
             }
-        )
+            bids = yield from self._call_for(requests)
+            for name, (price, _) in issued.items():
+                if (firm := bids[name].get(quotes[name].change)) is None:
+                    return None
+                added = quotes[name].price - price  # by a mechanism that sets its own prices
+                quotes[name] = firm.model_copy(update={"price": firm.price + added})
+        priced = yield from self._with_vessels([self.deal({move.call: move.target for move in deal.moves}, quotes)])
+        return priced[0] if priced else None
+
+    def commit(self, deal: Deal, shares: Mapping[str, float] | None = None) -> Step[bool]:
+        """Confirm a deal and carry it out, if every party agrees. `shares` weighs each terminal's part of the gain."""
+        self._check(shares)
+        proposal = {move.call: move.target for move in deal.moves}
+        if not deal.quotes or (proposal and not self.possible(proposal)):
+            return False
+        firm = yield from self.confirm(deal)
+        if firm is None or firm.worth <= SLACK or not (yield from settle(self._ledger, firm, firm.payments(shares))):
+            return False
+        self.holders |= proposal
+        self._hints = ()
+        self._traded.update(firm.quotes)
+        return True
+
+    def _check(self, shares: object) -> None:
+        example = f"Give weights by terminal, such as {{{self.terminals[0]!r}: 1}}."
+        if not shares:
+            return
+        if not isinstance(shares, Mapping):
+            raise InputError(f"shares: {shares!r:.60} is not a dict. {example}")
+        for name, share in shares.items():
+            if name not in self.terminals:
+                raise InputError(f"shares: unknown terminal {name!r}. {suggestion(str(name), self.terminals)}")
+            if not isinstance(share, Real) or not 0 <= float(share) < math.inf:
+                raise InputError(f"shares: {name} has {share!r}, but a share is a number from 0 up. {example}")
+        if not any(shares.values()):
+            raise InputError(f"shares: are all 0, so the gain would go to nobody. {example}")
 
     def close(self) -> Step[None]:
         """Terminals that have traded spend what effort they have left on their new plans.
@@ -304,19 +351,3 @@ class Market:
         for name, bids in answers.items():
             if bids.quotes and bids.quotes[0].change == m.Change():
                 yield from self.commit(self.deal({}, {name: bids.quotes[0]}))
-
-    def _prepare(self, deal: Deal, party: str, payment: float) -> m.Prepare:
-        """What one party is asked to agree to. It is shown only its own moves and its own payment."""
-        name = m.name_in(party)
-        deadline = self._ledger.beat + PATIENCE
-        if party.startswith("vessel/"):
-            return m.Prepare(
-                moves=tuple(move for move in deal.moves if move.call == name), payment=payment, deadline=deadline
-            )
-        return m.Prepare(
-            moves=tuple(move for move in deal.moves if name in (move.source, move.target)),
-            quote=deal.quotes[name].id if name in deal.quotes else None,
-            payment=payment,
-            harm=deal.harms.get(name, 0.0),
-            deadline=deadline,
-        )

@@ -8,10 +8,13 @@ from pydantic import ValidationError
 
 from berthwise.agents.base import Agent, Outgoing, to_hub
 from berthwise.agents.particulars import call_from
+from berthwise.agents.terminal.approaches import Approaches
 from berthwise.agents.terminal.bay_book import BayBook
-from berthwise.agents.terminal.bidding import Desk
+from berthwise.agents.terminal.bidding import Desk, stays_of
 from berthwise.agents.terminal.book import Book
+from berthwise.agents.terminal.estimates import Estimator
 from berthwise.agents.terminal.foreman import Foreman
+from berthwise.agents.terminal.handover import take_over
 from berthwise.agents.terminal.orders import orders
 from berthwise.agents.terminal.strategies import Strategy
 from berthwise.agents.ties import elsewhere
@@ -21,6 +24,7 @@ from berthwise.protocol.conversations import Participant
 from berthwise.solver.behaviours.base import Planner
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.check.costs import costed
+from berthwise.solver.cpsat.tally import counting
 from berthwise.solver.grid.problem import Elsewhere
 from berthwise.solver.model.case import Case
 from berthwise.solver.model.changes import upheaval
@@ -30,6 +34,12 @@ from berthwise.solver.model.validation import too_large
 
 #: What a second is worth in work, where a proof ends planning before its pace has been seen.
 WORK_PER_SECOND = 60_000
+#: A rough book makes a plain plan before its own, so it gets this multiple of the work. As its worth changes with
+#: time alone, it gets at least this share of that even after no news.
+ROUGH_WORK = 2
+LEAST_SHARE = 0.2
+#: An estimate by CP-SAT takes far more work than one by the search, so an allowance for those is this many times more.
+CP_SAT_ALLOWANCE = 10
 
 
 class TerminalAgent(Agent):
@@ -65,21 +75,27 @@ class TerminalAgent(Agent):
         self._asked: set[str] = set()
         self._elsewhere: Elsewhere = {}
         self._shows_plan, self._ordered_until = shows_plan, 0.0
+        self._approaches = Approaches(self.id)
+        self._lapsed: set[str] = set()  # the promises whose lapse it has reported
+        self._solves: Counter[str] = Counter()
+
+    def handle(self, envelope: m.Envelope) -> list[m.Envelope]:
+        with counting(self._solves):
+            return super().handle(envelope)
 
     def react(self, envelope: m.Envelope) -> Outgoing:
         match body := envelope.body:
             case m.ShowPlan():
-                stays = (
-                    m.Stay(**b.model_dump(include=set(m.Stay.model_fields))) for b in self.book.current().berthings
-                )
-                return to_hub(m.Berths(stays=tuple(stays))) if self._shows_plan else []
+                return to_hub(m.Berths(stays=tuple(stays_of(self.book).values()))) if self._shows_plan else []
             case m.Replan() | m.Advance() | m.CallForOffers() | m.CallForBids() | m.PriceList() if (
                 self._foreman and self._foreman.waiting
             ):
                 self._foreman.until = body.until if isinstance(body, m.Advance) else self._foreman.until
             case m.Replan():
                 self._replan(body)
-                return to_hub(m.Planned(ties=self.book.ties(self.setting.connections)))
+                return to_hub(
+                    m.Planned(ties=self.book.ties(self.setting.connections), unserved=len(self.book.unserved))
+                )
             case m.Advance(until=until):
                 return self._advance(until)
             case m.Close():
@@ -112,10 +128,14 @@ class TerminalAgent(Agent):
                 for book in self._books():
                     book.calls[call.id], book.stale = call, True
                 self._asked.add(call.id)
+                self._approaches.meet(call, body.wants)
+            case m.UnderWay():
+                self._approaches.hear(body)
             case m.Particulars():
                 self._consider(body)
             case m.EtaReport():
                 self._amend(body.call, {"eta": body.eta, "earliest": body.earliest})
+                self._approaches.hear(body)
             case m.Workload():
                 self._amend(body.call, {"moves": body.moves})
             case m.Cancel():
@@ -179,36 +199,44 @@ class TerminalAgent(Agent):
         self._ties = request.ties
         self._elsewhere = others = elsewhere(request.ties)
         books = self._books()
-        share = Budget(self.budget.seconds / (len(books) + 1), self.budget.work)
+        rough = self.book.rough
+        share = Budget(self.budget.seconds / (len(books) + 1), self.budget.work * (ROUGH_WORK if rough else 1))
         # After no news, it is enough to make up for what the last negotiation used.
-        owed = max(0.0, 1 - self._credit / self._nominal_work())
+        owed = max(LEAST_SHARE if rough else 0.0, 1 - self._credit / self._nominal_work())
         for book in books:
+            self._approaches.update(book, self.now, real=book is self.book)
             if request.brief:
                 meter = Meter(share * 0.1)
             else:
-                meter = Meter(share * (1.0 if book.stale else 0.0 if book.draft.proved else owed))
+                meter = Meter(share * (1.0 if book.stale else 0.0 if book.draft.proved and not rough else owed))
             if meter.used < 1 or book.stale:
                 book.replan(self.setting, self.now, others, meter, self.seed + round(self.now * 1000))
+            else:
+                book.appraise(self.setting, self.now)
         self.first_plan = self.first_plan or self.book.draft.plan
-        # The last meter is that of the book alone.
-        earned = max(meter.work, self._nominal_work()) if self.alone.draft.proved else meter.work
+        # The last meter is that of the book alone. A plan that is done early has still earned its work.
+        early = self.alone.draft.proved or rough or self.book.method == "exact"
+        earned = max(meter.work, self._nominal_work()) if early else meter.work
         self._credit = min(self._credit + earned, max(earned, self._credit, self._nominal_work()))
         self.effort["alone"] += round(earned)
 
     def _nominal_work(self) -> float:
-        return self.budget.work if self.budget.work < math.inf else self.budget.seconds * WORK_PER_SECOND / 2
+        work = self.budget.work if self.budget.work < math.inf else self.budget.seconds * WORK_PER_SECOND / 2
+        return work * (ROUGH_WORK if self.book.rough else 1) * (CP_SAT_ALLOWANCE if self.book.method == "exact" else 1)
 
     @property
     def desk(self) -> Desk:
         if self._desk is None:
             allowance = Budget(self.budget.seconds / (len(self._books()) + 1), self._credit)
-            self._desk = Desk(self.book, self.setting, self.now, allowance, self.strategy, self.seed)
+            estimator = Estimator(self.book, self.setting, self.now, allowance, self.seed)
+            self._desk = Desk(estimator, self.strategy, self._approaches.consulted)
         return self._desk
 
     def _close_desk(self) -> None:
         if self._desk is not None:
-            self.effort["negotiating"] += round(self._credit - self._desk.left.work)
-            self._credit, self._desk = self._desk.left.work, None
+            left = self._desk.estimator.left.work
+            self.effort["negotiating"] += round(self._credit - left)
+            self._credit, self._desk = left, None
 
     def _consider(self, vessel: m.Particulars) -> None:
         call = call_from(vessel)
@@ -223,23 +251,24 @@ class TerminalAgent(Agent):
         )
         if fault := too_large(self.setting.but(connections=tuple(told))):
             raise PeerError(fault)
+        if vessel.handover:
+            self.setting = take_over(call, vessel.handover, self.book, self.setting)
         self.setting = self.setting.but(connections=tuple((known | told).elements()))
-        self.desk.consider(call, self.setting)
+        self._approaches.meet(call.but(earliest=vessel.earliest), vessel.wants)
+        self.desk.estimator.consider(self._approaches.as_of(call, self.now), self.setting)
 
     def _acceptable(self, deal: m.Prepare) -> bool:
         give = tuple(move.call for move in deal.moves if move.source == self.id)
         take = tuple(move.call for move in deal.moves if move.target == self.id)
         if deal.quote is None:
             return not deal.moves and deal.payment >= deal.harm - 1e-6
-        cost = self.desk.true_cost(deal.quote, m.Change(give=give, take=take))
+        cost = self.desk.true_cost(deal.quote, m.Change(give=give, take=take), self._elsewhere)
         return cost is not None and deal.payment >= cost + deal.harm - 1e-6
 
     def _carry_out(self, deal: m.Prepare) -> None:
         self.received += deal.payment
         if deal.quote is not None:
-            if self.alone is self.book:
-                self.alone = self.book.copy()
-            self.desk.carry_out(deal.quote)
+            self.book = self.desk.carry_out(deal.quote)
 
     def _statement(self) -> m.Statement:
         alone, book = self.alone, self.book
@@ -257,6 +286,7 @@ class TerminalAgent(Agent):
             alone=cost,
             alone_ties=alone.ties(self.setting.connections),
             changes=changes,
+            cp_sat=m.Solves(**{key: self._solves[key] for key in m.Solves.model_fields}),
         )
 
     def _advance(self, until: float) -> Outgoing:
@@ -268,6 +298,7 @@ class TerminalAgent(Agent):
             book.promise(
                 self.setting, self._elsewhere, Meter(Budget(self.budget.seconds / 2, self.budget.work)), self.seed
             )
+        yield from self._approaches.promises(self.book, self.now)
         if isinstance(self.book, BayBook) and isinstance(self.alone, BayBook):
             if self.alone is not self.book:
                 self.alone.play(self.setting, until, self._elsewhere)
@@ -279,4 +310,7 @@ class TerminalAgent(Agent):
         busy = any(b.call not in self._sailed for b in plan.berthings) or any(
             s.start >= until for s in plan.maintenance
         )
-        yield m.HUB, m.Status(busy=busy, unserved=unserved)
+        lapses = [promise for promise in dict.fromkeys(self.book.draft.lapses) if promise not in self._lapsed]
+        self._lapsed.update(lapses)
+        told = tuple(m.Lapse(time=self.now, promise=promise) for promise in lapses)
+        yield m.HUB, m.Status(busy=busy, unserved=unserved, lapses=told)

@@ -1,196 +1,249 @@
-"""A terminal's trading desk: what would a change of calls cost, and which changes are worth offering?"""
+"""A terminal's trading desk: which changes of calls are worth offering, and what does it ask for them?"""
 
 import math
 import random
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 from berthwise.agents.terminal.book import Book
+from berthwise.agents.terminal.estimates import Estimator
+from berthwise.agents.terminal.handover import handover_of
 from berthwise.agents.terminal.strategies import Strategy
 from berthwise.agents.ties import elsewhere, ties
-from berthwise.protocol.messages import CallForBids, CallForOffers, Change, PriceList, Quote
-from berthwise.solver.budget import Budget, Meter
+from berthwise.protocol.messages import CallForBids, CallForOffers, Change, PriceList, Quote, Shift, Stay
 from berthwise.solver.grid.problem import Elsewhere
-from berthwise.solver.methods.pricing import Pricer, Variant
-from berthwise.solver.model.case import Case, home, rates
-from berthwise.solver.model.parts import Call
+from berthwise.solver.methods.pricing import Variant
+from berthwise.solver.model.case import home, rates
+from berthwise.solver.tolerances import SLACK
 
-#: A quote at effort 1 gets this share of the allowance for a whole negotiation.
-QUOTE_SHARE = 1 / 600
 #: How many calls are tried for an offer, how many are offered, and the effort for picking a bundle.
-SHORTLIST, OFFERED, BUNDLE_EFFORT = 10, 6, 8
-#: This share of the allowance is kept for the final plan.
-RESERVE = 0.2
+SHORTLIST = 10
+OFFERED = 6
+BUNDLE_EFFORT = 8
+#: From this effort on, a terminal whose estimates are rough answers with a plan of its own behaviour.
+FIRM_EFFORT = 10
+
+
+class _Quoted(NamedTuple):
+    """What stands behind a quote."""
+
+    quote: Quote
+    book: Book | None  # None for an estimate
+    cost: float
+
+
+def stays_of(book: Book) -> dict[str, Stay]:
+    """Where and when each call is to lie."""
+    return {b.call: Stay(**{key: getattr(b, key) for key in Stay.model_fields}) for b in book.current().berthings}
 
 
 class Desk:
-    """Open for one negotiation. Once its allowance is spent, it quotes only what it has already worked out."""
+    """Open for one negotiation. It quotes estimates until it is asked to bind itself, and then a plan's true price."""
 
-    def __init__(self, book: Book, setting: Case, now: float, allowance: Budget, strategy: Strategy, seed: int) -> None:
-        self.book, self.setting, self.now, self.strategy, self.seed = book, setting, now, strategy, seed
-        self.allowance, self.left = allowance, allowance
-        self.candidates: dict[str, Call] = {}
-        self.quoted: list[Variant] = []
-        self.random = random.Random(seed)
-        self._pricer: Pricer | None = None
-        self._current: Variant | None = None
-        self._known: dict[frozenset[str], tuple[Variant, float, Elsewhere]] = {}
+    def __init__(self, estimator: Estimator, strategy: Strategy, consulted: Collection[str]) -> None:
+        """`consulted` holds the calls whose vessels have a say in changes to their times."""
+        self.estimator = estimator
+        self.strategy = strategy
+        self.consulted = consulted
+        self.random = random.Random(estimator.seed)
+        self._quoted: list[_Quoted] = []
         self._valid_from = 0
 
-    def consider(self, call: Call, setting: Case) -> None:
-        self.setting = setting
-        if call.id not in self.book.calls and call.id not in self.candidates:
-            self._pricer = None
-        self.candidates.setdefault(call.id, call)
-
     @property
-    def pricer(self) -> Pricer:
-        if self._pricer is None:
-            self._pricer = Pricer(*self.book.posed(self.setting, self.now, {}, self.candidates.values()), self.seed)
-            self._current = None
-        return self._pricer
+    def book(self) -> Book:
+        return self.estimator.book
 
-    @property
-    def current(self) -> Variant:
-        pricer = self.pricer
-        if self._current is None:
-            self._current = pricer.adopt(self.book.draft, self.book.calls)
-        return self._current
+    def _shifts(self, after: Mapping[str, Stay], names: Iterable[str]) -> Iterator[Shift]:
+        before = stays_of(self.book) if names else {}
+        for name in sorted(names):
+            if before.get(name) != after.get(name):
+                yield Shift(call=name, before=before.get(name), after=after.get(name), say=name in self.consulted)
 
-    def _search(
-        self,
-        start: Variant,
-        calls: Iterable[str],
-        others: Elsewhere,
-        effort: float,
-        prices: Mapping[str, float] | None = None,
-    ) -> Variant | None:
-        work = max(1.0, self.allowance.work * QUOTE_SHARE * effort)
-        reserve = self.allowance * RESERVE
-        if effort == math.inf:
-            work = self.left.work
-        elif self.left.work - work < reserve.work or self.left.seconds < reserve.seconds:
+    def _issue(self, calls: Collection[str], cost: float, progress: float, book: Book | None, **more: object) -> Quote:
+        held = self.book.calls.keys()
+        quote = Quote(
+            id=len(self._quoted),
+            change=Change(give=tuple(sorted(held - calls)), take=tuple(sorted(set(calls) - held))),
+            price=float(self.strategy.price(cost, progress)),
+            estimate=book is None,
+        ).model_copy(update=more)
+        self._quoted.append(_Quoted(quote, book, cost))
+        return quote
+
+    def _estimate(self, variant: Variant, progress: float) -> Quote | None:
+        """A quote from the search, unless the change leaves out a call that has a berth now."""
+        estimator = self.estimator
+        if estimator.bound(variant.calls):
+            return self._binding(estimator.bound(variant.calls), progress)
+        if not variant.unserved <= estimator.current.unserved:
             return None
-        meter = Meter(Budget(self.left.seconds, work))
-        variant = self.pricer.vary(start, set(calls), meter, others, prices)
-        self.left = Budget(self.left.seconds - meter.elapsed, self.left.work - meter.work)
-        return variant
-
-    def _relevant(self, calls: frozenset[str], others: Elsewhere) -> Elsewhere:
-        pairs = ((link.source, link.target) for link in self.setting.connections)
-        wanted = {far for pair in pairs for near, far in (pair, pair[::-1]) if near in calls and far not in calls}
-        return {name: times for name, times in others.items() if name in wanted}
-
-    def _value(self, calls: frozenset[str], others: Elsewhere, effort: float) -> Variant | None:
-        """The best plan known for these calls, searched further if more effort is asked than it has had."""
-        others = self._relevant(calls, others)
-        known, had, assumed = self._known.get(calls, (None, 0.0, others))
-        if known and assumed == others and had >= effort:
-            return known
-        if found := self._search(known or self.current, calls, others, effort):
-            self._known[calls] = (found, effort, others)
-        return found or known
-
-    def _quote(self, variant: Variant, progress: float) -> Quote:
-        held, current = self.book.calls.keys(), self.current
-        self.quoted.append(variant)
-        return Quote(
-            id=len(self.quoted) - 1,
-            change=Change(give=tuple(sorted(held - variant.calls)), take=tuple(sorted(variant.calls - held))),
-            price=float(self.strategy.price(variant.cost - current.cost, progress)),
-            rescued=len(current.unserved - variant.unserved),
-            ties=ties(self.setting.connections, variant.times),
+        own = estimator.setting.terminals[0].id
+        consulted = [name for name in self.consulted if name in variant.calls or name in self.book.calls]
+        places = variant.places(consulted)
+        after = {c: Stay(call=c, terminal=own, position=x, start=a, end=b) for c, (x, a, b) in places.items()}
+        return self._issue(
+            variant.calls,
+            estimator.cost(variant),
+            progress,
+            None,
+            rescued=len(estimator.current.unserved - variant.unserved),
+            ties=ties(estimator.setting.connections, variant.times),
+            shifts=tuple(self._shifts(after, set(consulted) - self._berthed())),
         )
 
-    def _workable(self, variant: Variant | None) -> bool:
-        return variant is not None and variant.unserved <= self.current.unserved
+    def _binding(self, trial: Book | None, progress: float) -> Quote | None:
+        """A quote for adopting a book. Only to find a call a berth does it give up a promise of its behaviour."""
+        book = self.book
+        if trial is None or not set(trial.unserved) <= set(book.unserved):
+            return None
+        rescued = len(set(book.unserved) - set(trial.unserved))
+        cost = trial.worth - book.worth
+        if not set(trial.draft.lapses) <= set(book.draft.lapses):
+            if not (rescued or self.estimator.urgent):
+                return None
+            # A worth without the promise may be lower, but to lose it is no gain.
+            cost = max(cost, (trial.draft.plan.cost or 0.0) - (book.draft.plan.cost or 0.0))
+        told = (book.calls.keys() ^ trial.calls.keys()) | (trial.calls.keys() & set(self.consulted))
+        return self._issue(
+            trial.calls.keys(),
+            cost,
+            progress,
+            trial,
+            rescued=rescued,
+            ties=trial.ties(self.estimator.setting.connections),
+            shifts=tuple(self._shifts(stays_of(trial), told)),
+        )
+
+    def _offered(self, variants: Iterable[Variant | None], progress: float) -> list[Quote]:
+        """Quotes that open a trade, and so carry what a host must know of the calls that they give."""
+        quotes = filter(None, (self._estimate(variant, progress) for variant in variants if variant))
+        found = []
+        for quote in quotes:
+            handovers = (handover_of(name, self.book, self.estimator.setting) for name in quote.change.give)
+            found.append(quote.model_copy(update={"handovers": tuple(filter(None, handovers))}))
+        return found
+
+    def _berthed(self) -> set[str]:
+        return {b.call for b in self.book.current().berthings if b.start < self.estimator.now - SLACK}
 
     def movable(self) -> list[str]:
-        begun = {b.call for b in self.book.draft.plan.berthings if b.start < self.now - 1e-6}
-        calls = self.book.posed(self.setting, self.now, {})[0].calls
-        return [c.id for c in calls if c.id not in begun and "transfer" in rates(self.setting, c) and not c.pin]
+        """The calls that another terminal might serve: those that are free to go, or pinned there."""
+        setting, berthed = self.estimator.setting, self._berthed()
+        own = setting.terminals[0].id
+        return [
+            call.id
+            for call in self.book.calls.values()
+            if call.id not in berthed
+            and "transfer" in rates(setting, call)
+            and (not call.pin or (call.pin.terminal or home(setting, call)) != own)
+        ]
 
     def bids(self, request: CallForBids) -> list[Quote]:
-        held, movable, times = frozenset(self.book.calls), set(self.movable()), elsewhere(request.ties)
-        effort = math.inf if request.final else request.effort
-        variants = [
-            self._value(held.difference(change.give).union(change.take), times, effort)
-            for change in request.changes
-            if movable.issuperset(change.give) and self._can_take(change.take, len(self._guests(change.give)))
-        ]
-        return [self._quote(variant, request.progress) for variant in variants if variant and self._workable(variant)]
+        """Its price for each of some changes that it can make."""
+        held, movable, others = frozenset(self.book.calls), set(self.movable()), elsewhere(request.ties)
+        estimator, progress = self.estimator, request.progress
+        estimator.urgent = request.rescue
+        quotes = []
+        for change in request.changes:
+            if not (movable.issuperset(change.give) and self._can_take(change.take, len(self._guests(change.give)))):
+                continue
+            calls = held.difference(change.give).union(change.take)
+            if request.binding or request.final or (self.book.rough and request.effort >= FIRM_EFFORT):
+                quotes.append(self._binding(estimator.bind(calls, others, request.final), progress))
+            elif variant := estimator.value(calls, others, request.effort):
+                quotes.append(self._estimate(variant, progress))
+        return list(filter(None, quotes))
 
     def _guests(self, names: Iterable[str]) -> list[str]:
-        calls, own = self.candidates | self.book.calls, self.setting.terminals[0].id
-        return [name for name in names if home(self.setting, calls[name]) != own]
+        calls, setting = self.estimator.candidates | self.book.calls, self.estimator.setting
+        return [name for name in names if home(setting, calls[name]) != setting.terminals[0].id]
 
     def _can_take(self, names: tuple[str, ...], leaving: int) -> bool:
-        if not all(name in self.candidates and name not in self.book.calls for name in names):
+        if not all(name in self.estimator.candidates and name not in self.book.calls for name in names):
             return False
-        most = self.setting.terminals[0].max_guests
+        most = self.estimator.setting.terminals[0].max_guests
         return most is None or len(self._guests([*self.book.calls, *names])) - leaving <= most
 
     def _choose(self, prices: Mapping[str, float], others: Elsewhere, effort: float) -> Variant | None:
-        """The calls that it would serve if it could pay to be rid of its own, and be paid to take others."""
-        allowed = {*self.movable(), *(self.candidates.keys() - self.book.calls.keys())}
-        prices = {name: price for name, price in prices.items() if name in allowed}
-        found = self._search(self.current, {*self.book.calls, *prices}, others, effort, prices) if prices else None
-        if found is None or found.calls == self.current.calls or not self._workable(found):
-            return None
-        known = self._known.get(found.calls)
-        if known is None or found.cost < known[0].cost - 1e-9:
-            self._known[found.calls] = (found, known[1] if known else effort / 2, self._relevant(found.calls, others))
-        return self._known[found.calls][0]
+        allowed = {*self.movable(), *(self.estimator.candidates.keys() - self.book.calls.keys())}
+        return self.estimator.choose({name: p for name, p in prices.items() if name in allowed}, others, effort)
 
     def demand(self, request: PriceList) -> list[Quote]:
-        premium = self.pricer.engine.unit * self.random.random()
+        """The change that it likes best at some prices, if any."""
+        premium = self.estimator.pricer.engine.unit * self.random.random()
         guesses = {name: self._least_elsewhere(name) + premium for name in self.movable() if request.guess}
-        chosen = self._choose(guesses | request.prices, elsewhere(request.ties), request.effort)
-        return [self._quote(chosen, progress=0.0)] if chosen else []
+        return self._offered([self._choose(guesses | request.prices, elsewhere(request.ties), request.effort)], 0.0)
 
     def offers(self, request: CallForOffers) -> list[Quote]:
         """Calls, and bundles of them, whose going may save more than they must cost anywhere else."""
         if not (movable := self.movable()):
             return []
-        round_number, progress = request.round, request.progress
-        held, times, unit = frozenset(self.book.calls), elsewhere(request.ties), self.pricer.engine.unit
+        estimator = self.estimator
+        estimator.urgent = request.rescue
+        held, others = frozenset(self.book.calls), elsewhere(request.ties)
+        if request.rescue:
+            return self._offered(self._rescues(movable, others), request.progress)
+        pricer, current, number = estimator.pricer, estimator.current, request.round
+        unit = pricer.engine.unit
         floors = {name: self._least_elsewhere(name) for name in movable}
-        excess = self.pricer.excess(self.current)
-        hopes = {name: excess[name] + self.pricer.least(name) - floors[name] for name in movable}
-        if not self.current.unserved and max(hopes.values()) <= 0 and not (round_number or self._guests(movable)):
+        excess = pricer.excess(current)
+        hopes = {name: excess[name] + pricer.least(name) + estimator.offset(name) - floors[name] for name in movable}
+        if not current.unserved and max(hopes.values()) <= 0 and not (number or self._guests(movable)):
             return []
-        premium = unit * (self.random.random() * 2 if round_number else 0.0)
-        bundle = self._choose({name: floor + premium for name, floor in floors.items()}, times, BUNDLE_EFFORT)
+        premium = unit * (self.random.random() * 2 if number else 0.0)
+        bundle = self._choose({name: floor + premium for name, floor in floors.items()}, others, BUNDLE_EFFORT)
         bundled = held - bundle.calls if bundle else frozenset()
-        hopeful = [name for name in movable if hopes[name] > -unit * round_number]
-        shortlist = sorted(hopeful, key=lambda name: -(hopes[name] + unit * round_number) * self.random.uniform(0.3, 1))
+        hopeful = [name for name in movable if hopes[name] > -unit * number]
+        shortlist = sorted(hopeful, key=lambda name: -(hopes[name] + unit * number) * self.random.uniform(0.3, 1))
         singles = {}
         for name in dict.fromkeys([*sorted(bundled), *self._guests(movable), *shortlist[:SHORTLIST]]):
-            if (variant := self._value(held - {name}, times, 1)) and self._workable(variant):
+            if (variant := estimator.value(held - {name}, others, 1)) and variant.unserved <= current.unserved:
                 singles[name] = variant
-        ranked = sorted(singles, key=lambda name: (len(singles[name].unserved), singles[name].cost + floors[name]))
+        ranked = sorted(singles, key=lambda c: (len(singles[c].unserved), estimator.cost(singles[c]) + floors[c]))
         chosen = [singles[name] for name in singles if name in bundled or name in ranked[:OFFERED]]
-        return [
-            self._quote(variant, progress) for variant in chosen + ([bundle] if bundle and len(bundled) > 1 else [])
-        ]
+        return self._offered([*chosen, bundle if len(bundled) > 1 else None], request.progress)
+
+    def _rescues(self, movable: list[str], others: Elsewhere) -> Iterator[Variant | None]:
+        """Plans without each call that has no berth, and without each of those that arrive nearest to one."""
+        calls = self.book.calls
+        etas = [calls[name].eta for name in self.book.unserved if name in calls]
+
+        def distance(name: str) -> tuple[bool, float]:
+            return name not in self.book.unserved, min((abs(calls[name].eta - eta) for eta in etas), default=0.0)
+
+        for name in sorted(movable, key=distance)[: len(etas) + SHORTLIST]:
+            yield self.estimator.value(frozenset(calls) - {name}, others, 1)
 
     def _least_elsewhere(self, name: str) -> float:
         """A guess: what the call costs here at best, with its transfer added, or taken off for a guest."""
-        transfer = rates(self.setting, self.book.calls[name])["transfer"]
-        return self.pricer.least_anywhere(name) + (-transfer if self._guests([name]) else transfer)
+        estimator = self.estimator
+        transfer = rates(estimator.setting, self.book.calls[name])["transfer"]
+        least = estimator.pricer.least_anywhere(name) + estimator.offset(name)
+        return least + (-transfer if self._guests([name]) else transfer)
 
-    def true_cost(self, quote: int, change: Change) -> float | None:
-        """What carrying out a quote would cost now. None if it is out of date or is for another change."""
-        if not self._valid_from <= quote < len(self.quoted):
-            return None
-        variant = self.quoted[quote]
-        if variant.calls != frozenset(self.book.calls).difference(change.give).union(change.take):
-            return None
-        # To be rid of a call that it cannot serve at all, a terminal pays what is asked.
-        return -float("inf") if variant.unserved < self.current.unserved else variant.cost - self.current.cost
+    def true_cost(self, number: int, change: Change, others: Elsewhere) -> float | None:
+        """What carrying out a quote would cost now. None if it is out of date or is for another change.
 
-    def carry_out(self, quote: int) -> None:
-        variant = self.quoted[quote]
-        self.candidates = calls = self.candidates | self.book.calls
-        self.book.calls = {name: call for name, call in calls.items() if name in variant.calls}
-        self.book.draft = variant.draft()
-        self._current, self._valid_from = (variant if variant.pricer is self._pricer else None, len(self.quoted))
+        An estimate is first made binding. It lapses if that moves a time that other terminals rely on.
+        """
+        if not self._valid_from <= number < len(self._quoted):
+            return None
+        quote = self._quoted[number].quote
+        if (set(quote.change.give), set(quote.change.take)) != (set(change.give), set(change.take)):
+            return None
+        if quote.estimate:
+            calls = frozenset(self.book.calls).difference(change.give).union(change.take)
+            bound = self._binding(self.estimator.bind(calls, others), 1.0)
+            if bound is None or bound.ties != quote.ties:
+                return None
+            self._quoted[number] = self._quoted[bound.id]
+        quote, _, cost = self._quoted[number]
+        return -math.inf if quote.rescued else cost  # to find a call a berth, a terminal pays what is asked
+
+    def carry_out(self, number: int) -> Book:
+        """The book of a quote whose `true_cost` was accepted. It is the real one from now on."""
+        book = self._quoted[number].book
+        assert book
+        self.estimator.adopt(book.copy())
+        self._valid_from = len(self._quoted)
+        return self.book

@@ -1,23 +1,29 @@
 """A terminal's book: the calls that it serves, and its plan for them."""
 
-import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from berthwise.agents.ties import ties
 from berthwise.protocol.messages import Tie
 from berthwise.solver.behaviours.base import Planner
 from berthwise.solver.budget import Budget, Meter
-from berthwise.solver.errors import NoPlanError
 from berthwise.solver.grid.problem import Elsewhere, Situation
 from berthwise.solver.methods.solve import Draft, Request, draft
 from berthwise.solver.model.case import Case
 from berthwise.solver.model.parts import Call, Connection
-from berthwise.solver.model.plan import Plan
+from berthwise.solver.model.plan import Berthing, Plan
+from berthwise.solver.tolerances import SLACK
+
+#: The methods whose plans are like those of the quick estimates, so that an estimate can become the plan.
+LIKE_ESTIMATES = ("default", "search", "exact")
+#: The work for finding out whether a vessel alongside can keep its rules.
+TRIAL_WORK = 1500
 
 
 @dataclass
 class Book:
+    """One possible course of a terminal's business. A bid is worked out on a copy, which a deal makes the real one."""
+
     behaviour: Planner
     method: str = "default"
     calls: dict[str, Call] = field(default_factory=dict)
@@ -25,20 +31,28 @@ class Book:
     #: Each call's berthing as it was first promised. None until the clock starts.
     promised: Plan | None = None
     foreseen: Case | None = None  # what it then knew
+    #: What other terminals had promised to the calls that it may take over. All copies share it.
+    inherited: dict[str, Berthing] = field(default_factory=dict)
     excused: dict[str, float] = field(default_factory=dict)
     stale: bool = False  # news has come since the plan was made
     shaken: bool = False  # and it is of a kind that can overtake a vessel alongside
+    _worth: float = 0.0
 
     def copy(self) -> "Book":
         return replace(self, calls=dict(self.calls), excused=dict(self.excused))
 
     def has_left(self, call: str, now: float) -> bool:
-        return any(b.call == call and b.end <= now + 1e-6 for b in self.draft.plan.berthings)
+        return any(b.call == call and b.end <= now + SLACK for b in self.draft.plan.berthings)
 
     @property
     def worth(self) -> float:
-        """What the plan is worth to the behaviour, as a cost. It is known after `replan`."""
-        return self.draft.plan.cost or 0.0
+        """What the plan is worth to the behaviour, as a cost. It is known after `replan` or `appraise`."""
+        return self._worth
+
+    @property
+    def rough(self) -> bool:
+        """Whether it takes a `replan` to know a price."""
+        return self.behaviour.rough or self.method not in LIKE_ESTIMATES
 
     @property
     def unserved(self) -> tuple[str, ...]:
@@ -47,38 +61,45 @@ class Book:
     def case(self, setting: Case, others: Iterable[Call] = ()) -> Case:
         return setting.but(calls=(*self.calls.values(), *(call for call in others if call.id not in self.calls)))
 
+    def promises(self) -> dict[str, Berthing]:
+        """The stay from which each call's changes count."""
+        return self.inherited | {b.call: b for b in self.promised.berthings} if self.promised else {}
+
     def posed(
         self, setting: Case, now: float, elsewhere: Elsewhere, others: Iterable[Call] = ()
     ) -> tuple[Case, Situation]:
-        """What the behaviour minimises now."""
-        case = self.case(setting, others)
-        situation = Situation(now, self.draft.plan, self.promised, dict(self.excused), elsewhere, self.foreseen)
-        return self.behaviour.for_repair(case, situation) if self.promised else (case, situation)
+        """What the behaviour is given to plan now."""
+        baseline = self.promised and self.promised.but(berthings=tuple(self.promises().values()))
+        situation = Situation(now, self.draft.plan, baseline, dict(self.excused), elsewhere, self.foreseen)
+        return self.case(setting, others), replace(situation, lapsed=self.draft.lapses)
+
+    def offsets(self, setting: Case, now: float, others: Iterable[Call]) -> Mapping[str, float]:
+        """What each call adds to the worth, beyond what the search's estimates count."""
+        return self.behaviour.offsets(*self.posed(setting, now, {}, others))
 
     def replan(self, setting: Case, now: float, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
         """Plan again from `now`. A vessel alongside is excused its rules only if it cannot keep them."""
-        alongside = {b.call for b in self.draft.plan.berthings if b.start < now - 1e-6 and now + 1e-6 < b.end}
-        while self.stale and alongside:
-            trial = draft(*self.posed(setting, now, elsewhere), Meter(Budget(work=1500)), seed)
+        alongside = {b.call for b in self.draft.plan.berthings if b.start < now - SLACK and now + SLACK < b.end}
+        while self.shaken and alongside:
+            trial = draft(*self.posed(setting, now, elsewhere), Meter(Budget(work=TRIAL_WORK)), seed)
             if not (stuck := alongside.intersection(trial.unserved)):
                 break
             self.excused = dict.fromkeys(stuck, now) | self.excused
             alongside -= stuck
-        self.draft = draft(*self.posed(setting, now, elsewhere), meter, seed)
-        if self.draft.unserved and self.foreseen:  # what it meant to keep may be what is in the way
-            self.foreseen = None
-            self.draft = draft(*self.posed(setting, now, elsewhere), Meter(meter.budget), seed)
+        case, situation = self.posed(setting, now, elsewhere)
+        request = Request(case, meter, seed, replace(situation, lapsed=()), in_agent=True)
+        self.draft = self.behaviour.draft(request, self.method)
         self.stale = self.shaken = False
+        self.appraise(setting, now)
+
+    def appraise(self, setting: Case, now: float) -> None:
+        """Work out the worth of the plan as it stands."""
+        self._worth = self.behaviour.worth(*self.posed(setting, now, {}), self.draft.plan)
 
     def promise(self, setting: Case, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
-        """Before the clock moves. The first time, with the opening deals made, the behaviour makes its own plan."""
-        if self.promised is None and self.behaviour.looks_ahead and not self.draft.unserved:
-            situation = Situation(plan=self.draft.plan, elsewhere=elsewhere)
-            with contextlib.suppress(NoPlanError):  # the plan in hand is valid
-                found = self.behaviour.first_plan(
-                    Request(self.case(setting), meter, seed, situation, in_agent=True), "default"
-                )
-                self.draft, self.foreseen = Draft(found, ()), self.case(setting)
+        """Before the clock moves: the berthings that are new become promises."""
+        if self.draft.lapses or self.promised is None:
+            self.foreseen = None if self.draft.lapses else self.case(setting)
         earlier = {b.call: b for b in self.promised.berthings} if self.promised else {}
         self.promised = Plan(berthings=tuple(earlier.get(b.call, b) for b in self.draft.plan.berthings))
 

@@ -39,10 +39,7 @@ class VesselAgent(Agent):
             self.course.sail_until(self.now)
         match body := envelope.body:
             case m.Wake():
-                self.course = Course(call.passage, self.now, call.eta) if call.passage else None
-                return self._tell(
-                    m.BerthRequest(call=call.id, eta=call.eta, earliest=call.first_start, wants=self._wants)
-                )
+                return self._wake()
             case m.Delay(hours=hours) if not self.berthed and 0 <= call.eta + hours <= limits.NUMBER:
                 return self._delay(hours)
             case m.Workload(moves=moves) if call.moves is not None:
@@ -74,6 +71,13 @@ class VesselAgent(Agent):
     def _tell(self, message: m.Message) -> Outgoing:
         """The home terminal hears too, as it keeps track of what it would have paid alone."""
         return [(m.address("terminal", name), message) for name in dict.fromkeys((self.home, self.terminal)) if name]
+
+    def _wake(self) -> Outgoing:
+        call = self.call
+        yield from self._tell(m.BerthRequest(call=call.id, eta=call.eta, earliest=call.first_start, wants=self._wants))
+        if call.passage:
+            self.course = Course(call.passage, self.now, call.eta)
+            yield from self._tell(self._under_way(self.course))
 
     def _delay(self, hours: float) -> Outgoing:
         self.call = call = self.call.delayed(hours)

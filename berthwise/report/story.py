@@ -6,7 +6,7 @@ from typing import NamedTuple
 from berthwise.protocol.messages import name_in
 from berthwise.solver.model import events
 from berthwise.solver.model.case import Case, home, in_hindsight, struck_terminal, when
-from berthwise.solver.model.plan import Plan, Settlement
+from berthwise.solver.model.plan import Lapse, Plan, Settlement
 
 
 class Table(NamedTuple):
@@ -85,9 +85,10 @@ def headline(case: Case, plan: Plan) -> str:
 
 
 def timeline(case: Case, plan: Plan) -> list[tuple[str, str]]:
-    """Events and deals in order, each with its time."""
+    """Events, deals and lapsed promises in order, each with its time."""
     items = [(event.known, _event(case, event)) for event in case.events]
     items += [(deal.time, deal_in_words(deal)) for deal in plan.negotiation.deals] if plan.negotiation else []
+    items += [(lapse.time, lapse_in_words(lapse)) for lapse in plan.negotiation.lapses] if plan.negotiation else []
     return [(when(case, time), text) for time, text in sorted(items, key=lambda item: item[0])]
 
 
@@ -114,3 +115,7 @@ def deal_in_words(deal: Settlement) -> str:
     payments = "; ".join(f"{name_in(p.payer)} pays {name_in(p.payee)} {amount(p.amount)}" for p in deal.payments)
     gain = f"The deal saves {amount(deal.gain)}" if deal.gain > 0 else "There was no other berth"
     return ". ".join(filter(None, (moves or "Plans change around a connection", payments, gain))) + "."
+
+
+def lapse_in_words(lapse: Lapse) -> str:
+    return f"From now on, {lapse.terminal} cannot promise {lapse.promise}."

@@ -7,8 +7,9 @@ from berthwise.agents.hub.outcome import settlement
 from berthwise.agents.journal import Entry, Journal
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import decode
-from berthwise.report.story import amount, deal_in_words, listed
+from berthwise.report.story import amount, deal_in_words, lapse_in_words, listed
 from berthwise.solver.model.case import Case, when
+from berthwise.solver.model.plan import Lapse
 
 #: Of a message's quotes, the best so many are told.
 TOLD = 2
@@ -41,6 +42,8 @@ class Narrator(Journal):
                     ) not in self._told:
                         self._told.add(key)
                         yield ("bid" if quote.change.take else "offer"), f"{sender} {_quote(quote)}."
+            case m.Status():
+                yield from (("news", lapse_in_words(Lapse(terminal=sender, **dict(own)))) for own in body.lapses)
             case m.Vote(verdict="no"):
                 yield "news", f"{sender} refuses the deal."
             case _ if envelope.sender != m.HUB:

@@ -8,14 +8,14 @@ from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.check.costs import costed
 from berthwise.solver.errors import InputError, NoPlanError
 from berthwise.solver.grid.problem import Situation
-from berthwise.solver.methods import paper_heuristics, portfolio
+from berthwise.solver.methods import paper_heuristics, portfolio, windows
 from berthwise.solver.methods.portfolio import Method
-from berthwise.solver.methods.solve import Request, gap, judged, solve
+from berthwise.solver.methods.solve import Draft, Request, draft, gap, judged, solve
 from berthwise.solver.model.case import Case, home, rates
 from berthwise.solver.model.fields import suggestion
 from berthwise.solver.model.plan import Objective, Plan
 from berthwise.solver.search import warmup
-from berthwise.solver.tolerances import SLACK
+from berthwise.solver.tolerances import SLACK, total
 
 OUR_METHODS: dict[str, Method] = {"default": portfolio.default, "exact": portfolio.exact, "search": portfolio.search}
 
@@ -33,8 +33,8 @@ class Planner:
         "iga": paper_heuristics.iga,
         "swo": paper_heuristics.swo,
     }
-    #: Whether its first plan differs from the deterministic one.
-    looks_ahead = False
+    #: Whether the cost of what `pose` poses is only an estimate of its `worth`, so that a bid needs a `draft`.
+    rough = False
     by_bay = False
 
     def check_case(self, case: Case) -> None:
@@ -57,6 +57,34 @@ class Planner:
     def for_repair(self, case: Case, situation: Situation) -> tuple[Case, Situation]:
         """What to minimise once there is a baseline."""
         return case, situation
+
+    def pose(self, case: Case, situation: Situation) -> tuple[Case, Situation]:
+        """What the search minimises for an agent, in its plans and its estimates."""
+        return self.for_repair(case, situation) if situation.baseline else (case, situation)
+
+    def offsets(self, case: Case, situation: Situation) -> Mapping[str, float]:
+        """What each call adds to a plan's worth wherever it lies, which `pose` leaves out."""
+        return {}
+
+    def draft(self, request: Request, method: str) -> Draft:
+        """An agent's plan, first or repaired, of all the calls that it can serve."""
+        chosen = self.methods[method]
+        posed = self.pose(request.case, request.situation)
+        return draft(*posed, request.meter, request.seed, windows.IN_AGENT.get(chosen, chosen))
+
+    def worth(self, case: Case, situation: Situation, plan: Plan) -> float:
+        """What a plan from `draft` costs the terminal by this behaviour's measure, in money. Bids are changes in it.
+
+        Connections with other terminals are left out, as the hub prices those.
+        """
+        offsets = self.offsets(case, situation)
+        case, situation = self.pose(case, situation)
+        amounts = [costed(case, plan, situation.baseline).cost or 0.0]
+        for b in plan.berthings:
+            amounts.append(offsets.get(b.call, 0.0))
+            if b.call in situation.rewards and b.end > situation.now + SLACK:
+                amounts.append(-situation.rewards[b.call][: round(b.buffer / case.grid.hours) + 1][-1])
+        return total(amounts)
 
     def plan(self, request: Request, method: str = "default") -> Plan:
         """The better of a plan with transfers and one without, so that allowing them never makes it dearer.
@@ -108,6 +136,26 @@ def settle_terminals(request: Request, share: float, run: int = 2000) -> tuple[R
         left = request.meter.left
         request = request.but(meter=Meter(Budget(WITH_TRANSFERS * left.seconds, left.work), request.meter.stop))
     return request.but(case=request.case.but(calls=calls), situation=replace(request.situation, plan=plan)), plan
+
+
+def still_ahead(request: Request, plain: Draft) -> Request | None:
+    """The request for the calls that a draft serves, each pinned to its terminal, and starting from that draft.
+
+    None if they have all left, or if a maintenance has no place.
+    """
+    case, situation = request.case, request.situation
+    hosts = {b.call: b.terminal for b in plain.plan.berthings}
+    stays_on = any(b.end > situation.now + SLACK for b in plain.plan.berthings)
+    if not stays_on or set(plain.unserved) - {call.id for call in case.calls}:
+        return None
+    calls = tuple(c.but(pin=c.pin.but(terminal=hosts[c.id])) for c in case.calls if c.id in hosts)
+    return request.but(case=case.but(calls=calls), situation=replace(situation, plan=plain.plan))
+
+
+def arrived(case: Case, situation: Situation) -> set[str]:
+    """The calls whose arrival is no longer in doubt."""
+    berthed = {b.call for b in situation.plan.berthings if b.start < situation.now - SLACK}
+    return berthed | {call.id for call in case.calls if situation.now and call.eta <= situation.now}
 
 
 def could_transfer(request: Request) -> bool:

@@ -27,6 +27,7 @@ class BayLevel(Planner):
 
     methods: ClassVar[Mapping[str, Method]] = OUR_METHODS
     by_bay = True
+    rough = True
 
     def prepare(self, method: str = "default") -> None:
         super().prepare(method)

@@ -52,8 +52,8 @@ def _cranes(berthing: Berthing, step: float) -> Counter[int]:
     return working + Counter(dict(enumerate(berthing.buffer_cranes, first)))
 
 
-def priced(case: Case, plan: Plan, recovery: Recovery) -> Recovery:
-    """`recovery` with its three costs and its service level worked out afresh."""
+def priced(case: Case, plan: Plan, recovery: Recovery, baseline: Plan | None = None) -> Recovery:
+    """`recovery` with its three costs and its service level worked out afresh. `baseline` is for `shift_` terms."""
     calls = {call.id: call for call in case.calls}
     planned = {berthing.call: berthing for berthing in plan.berthings}
     step = case.grid.hours
@@ -61,7 +61,7 @@ def priced(case: Case, plan: Plan, recovery: Recovery) -> Recovery:
     operating = []
     for scenario in recovery.scenarios:
         odds = scenario.probability or 1 / len(recovery.scenarios)
-        operating.append(odds * (costed(under(case, scenario), _as_plan(scenario, plan)).cost or 0.0))
+        operating.append(odds * (costed(under(case, scenario), _as_plan(scenario, plan), baseline).cost or 0.0))
         for b in scenario.berthings:
             call = calls[b.call]
             base = planned[b.call]
@@ -70,7 +70,7 @@ def priced(case: Case, plan: Plan, recovery: Recovery) -> Recovery:
             extra = (_cranes(b.but(buffer_cranes=()), step) - _cranes(base, step)).total() * step
             recovering.append(odds * (hourly_rate(case, call) * (postponed + overrun) + setup_rate(case, call) * extra))
     return recovery.but(
-        baseline_cost=costed(case, plan).cost,
+        baseline_cost=costed(case, plan, baseline).cost,
         recovery_cost=total(recovering),
         scenario_cost=total(operating),
         service_level=service_level(case, plan),
@@ -112,7 +112,7 @@ def buffer_cranes(case: Case, plan: Plan) -> Iterator[Violation]:
                 break
 
 
-def _repeats(case: Case, plan: Plan) -> Iterator[Violation]:
+def repeats(case: Case, plan: Plan) -> Iterator[Violation]:
     """With `recoverable.repeat`, no stretch is in use for longer than that, from first start to last end."""
     cycle = case.recoverable.repeat
     if not cycle:
@@ -131,7 +131,7 @@ def scenario_plans(case: Case, plan: Plan) -> Iterator[Violation]:
     """Where a recoverable plan breaks rule 8, or the plan of one of its scenarios breaks any rule."""
     if plan.recovery is None:
         return
-    yield from _repeats(case, plan)
+    yield from repeats(case, plan)
     scenarios = plan.recovery.scenarios
     if not math.isclose(sum(s.probability or 1 / len(scenarios) for s in scenarios), 1, abs_tol=SLACK):
         yield Violation(8, (), "the scenarios' probabilities do not add up to 1")
@@ -139,5 +139,5 @@ def scenario_plans(case: Case, plan: Plan) -> Iterator[Violation]:
         yield Violation(8, (), "the plan's scenarios are not those of the case")
     for number, scenario in enumerate(scenarios, 1):
         own = _as_plan(scenario, plan)
-        for broken in violations(under(case, scenario), own) or _repeats(case, own):
+        for broken in violations(under(case, scenario), own) or repeats(case, own):
             yield Violation(broken.rule, broken.calls, f"in scenario {number}, {broken.message}")

@@ -168,6 +168,13 @@ class Model:
                     for variable, value in ((p.position, stay.position), (p.start, stay.start), (p.end, stay.end)):
                         self.model.add_hint(variable, value)
 
+    def keep_gangs(self, stays: Mapping[int, Stay]) -> None:
+        """These jobs, each of which has one option and one start, get as many cranes as in these stays."""
+        for j, stay in stays.items():
+            for p in self.placings[j]:
+                for t, gang in enumerate(stay.gangs if p.gangs else (), stay.start):
+                    self.model.add(p.size(self.model, t) == len(gang))
+
     def read(self, solver: CpSolver) -> dict[int, Stay]:
         """The solver's plan. Cranes that were only counted are handed out from left to right."""
         chosen = [p for placings in self.placings.values() for p in placings if solver.value(p.present)]

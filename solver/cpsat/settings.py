@@ -5,6 +5,7 @@ import math
 from ortools.sat.python import cp_model
 
 from berthwise.solver.budget import Budget, Meter
+from berthwise.solver.cpsat.tally import count
 
 #: Moves of the search that take about as long as one unit of CP-SAT's deterministic time.
 WORK_PER_TICK = 100_000
@@ -35,4 +36,6 @@ def run(solver: cp_model.CpSolver, model: cp_model.CpModel, meter: Meter) -> cp_
     finally:
         meter.stop.listeners.remove(solver.stop_search)
     meter.spend(solver.deterministic_time * WORK_PER_TICK)
+    count("subproblems")
+    count("proved", status in (cp_model.OPTIMAL, cp_model.INFEASIBLE))
     return None if status == cp_model.MODEL_INVALID else status

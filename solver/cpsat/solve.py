@@ -1,7 +1,7 @@
 """Solve a group of jobs with CP-SAT, and say exactly what was proved."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from ortools.sat.python import cp_model
@@ -9,9 +9,11 @@ from ortools.sat.python import cp_model
 from berthwise.solver.budget import Meter
 from berthwise.solver.cpsat.model import HANDLES, Model, Windows
 from berthwise.solver.cpsat.settings import new_solver, run
+from berthwise.solver.cpsat.tally import count
 from berthwise.solver.cpsat.variables import window
 from berthwise.solver.grid.problem import Job, Kind, Option, Problem, Stay
 from berthwise.solver.grid.time_costs import time_cost
+from berthwise.solver.tolerances import reached
 
 #: Past this many periods in all windows together, the model is cut down to fit in memory.
 MOST_PERIODS = 60_000
@@ -51,8 +53,12 @@ def solve(
     seed: int,
     workers: int = 1,
     any_plan: bool = False,
+    fixed: Collection[int] = (),
 ) -> Answer:
-    """Find the cheapest plan for `jobs`, of which `known` is a valid one, or with `any_plan` just a valid one."""
+    """Find the cheapest plan for `jobs`, of which `known` is a valid one, or with `any_plan` just a valid one.
+
+    The `fixed` jobs keep the sizes of their known gangs.
+    """
     least = math.fsum(problem.jobs[j].least for j in jobs)
     if not HANDLES.all_of(problem.features):
         return Answer(least)
@@ -67,6 +73,7 @@ def solve(
         model.count_cost()
         model.objective.minimise()
     model.hint(known or {})
+    model.keep_gangs({j: stay for j, stay in (known or {}).items() if j in fixed})
     solver = new_solver(meter.left, seed, workers)
     if solver.parameters.num_workers == 1:
         for name, value in _tactics(model).items():
@@ -79,6 +86,7 @@ def solve(
         return Answer(least if known else least + beyond)
     inside = least if any_plan else model.objective.unscaled(solver.best_objective_bound)
     stays = None if status == cp_model.UNKNOWN else model.read(solver)
+    count("improved", stays is not None and not (known and reached(problem.total(known), problem.total(stays))))
     return Answer(max(least, min(inside, least + beyond)), stays)
 
 

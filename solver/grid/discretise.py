@@ -344,6 +344,11 @@ class _Builder:
     def _blocks(self, call: Call, terminal: Terminal) -> Iterator[Block]:
         """Where and when a call may not lie: stretches still held, shallows and closures."""
         yield from self._still_held(call.length, terminal)
+        for b in (*self.departed, *self.alongside.values()) if self.situation.repeat else ():
+            if b.terminal == terminal.id:  # the next cycle needs this stretch again
+                since = b.start + (self.situation.repeat or 0) - terminal.clearance
+                stretch = b.position, b.position + self.calls[b.call].length
+                yield self._block(call.length, stretch, since, since)._replace(end=NEVER)
         for depth in terminal.depths:
             if call.draft and call.draft > depth.depth:
                 yield self._block(call.length, terminal.span(depth.stretch), 0, 0)._replace(end=NEVER)

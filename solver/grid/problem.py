@@ -212,6 +212,8 @@ class Situation:
     held_gangs: bool = False
     #: If set, no stretch is in use for more hours than this from first to last.
     repeat: float | None = None
+    #: The promises of its behaviour that `plan` does not keep, and that an estimate need not keep either.
+    lapsed: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ OPENING_MOVES = 300
 OPENING_HEAT = 3.0
 #: The share of what is left that CP-SAT may spend on serving the jobs that the search left out.
 COMPLETION_SHARE = 0.8
+AGENT_COMPLETION_SHARE = 0.3
 #: The share of what is left that an agent, which has one thread, spends on the proof of a small case.
 AGENT_PROOF_SHARE = 0.25
 #: CP-SAT's workers in the `exact` method. Each follows another strategy.
@@ -109,10 +110,17 @@ class Task:
     def completed(self, best: Snapshot) -> Snapshot:
         """`best`, or if it leaves jobs out, a plan around CP-SAT's answer for the hard ones."""
         missing = _missing(best)
-        if not missing or self.in_agent:
+        if not missing or (self.in_agent and not all(self.problem.jobs[j].options for j in missing)):
             return best
-        search = partial(serve_hard_jobs, self.problem, missing, self.meter.part(COMPLETION_SHARE), self.seed)
-        if hard := self.in_parallel([search])[0]:
+        share = AGENT_COMPLETION_SHARE if self.in_agent else COMPLETION_SHARE
+        search = partial(serve_hard_jobs, self.problem, missing, self.meter.part(share), self.seed)
+        try:
+            hard = self.in_parallel([search])[0]
+        except Conflict:
+            if self.in_agent:  # another terminal may take what is left out
+                return best
+            raise
+        if hard:
             self.engines[0].load(self.engines[0].encode(hard))
             return min(best, self.engines[0].best(), key=lambda snapshot: snapshot.cost)
         return best

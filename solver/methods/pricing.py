@@ -1,16 +1,17 @@
 """What would the plan cost with this call, or without that one? Answered from the current plan in milliseconds."""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from berthwise.solver.budget import Meter
 from berthwise.solver.grid.discretise import discretise, links
-from berthwise.solver.grid.problem import Elsewhere, Situation
+from berthwise.solver.grid.problem import Elsewhere, Problem, Situation
 from berthwise.solver.grid.translate import to_solution
 from berthwise.solver.methods.solve import Draft, checked
+from berthwise.solver.methods.windows import Windows
 from berthwise.solver.model.case import Case
 from berthwise.solver.search.anneal import refine
 from berthwise.solver.search.engine import Engine, Snapshot
@@ -37,11 +38,24 @@ class Variant:
         """This choice as a checked plan."""
         return self.pricer.draft(self)
 
+    def places(self, calls: Iterable[str]) -> dict[str, tuple[float, float, float]]:
+        """The position, start and end of those of some calls that it places."""
+        problem, jobs = self.pricer.problem, self.pricer.jobs
+        rows = ((name, self.snapshot.stays[jobs[name]].item()) for name in calls if name in jobs)
+        return {
+            name: (round(x * problem.metres, 9), round(start * problem.hours, 9), round(end * problem.hours, 9))
+            for name, (_, option, x, start, end) in rows
+            if option >= 0
+        }
+
 
 class Pricer:
     """One search over all the calls of a case, any of which can be switched off."""
 
-    def __init__(self, case: Case, situation: Situation, seed: int) -> None:
+    def __init__(self, case: Case, situation: Situation, seed: int, by_cp_sat: bool = False) -> None:
+        """With `by_cp_sat`, the search only puts new calls in greedily, and CP-SAT does the rest."""
+        self.seed = seed
+        self.by_cp_sat = by_cp_sat
         self.case = case
         self.situation = situation
         self.problem = discretise(case, situation)
@@ -68,19 +82,43 @@ class Pricer:
     ) -> Variant:
         """Plan `calls`, searching near those that `start` does not share. A call with a price may be left out at it."""
         prices = prices or {}
-        snapshot = start.snapshot
-        if start.pricer is not self:
-            snapshot = self.engine.encode(to_solution(self.problem, start.draft().plan))
+        snapshot = self._snapshot(start)
         absent = frozenset(self.jobs.keys() - set(calls))
-        self.engine.restrict(
-            [self.jobs[name] for name in absent],
-            {self.jobs[name]: price for name, price in prices.items()},
-            links(self.problem, self.case.connections, elsewhere, absent)[0],
-        )
+        priced = {self.jobs[name]: price for name, price in prices.items()}
+        problem = self._restrict(absent, priced, elsewhere)
         changed = (self.engine.tables.jobs["active"] > 0) != (snapshot.stays["option"] >= 0)
-        changed[[self.jobs[name] for name in prices]] = True
-        self.engine.focus(self._around(changed, snapshot))
+        changed[list(priced)] = True
+        around = self._around(changed, snapshot)
+        if self.by_cp_sat:
+            windows = Windows(self.engine, problem, snapshot, self.seed, priced)
+            windows.alone(around.tolist(), meter)
+            return self._variant(windows.best, absent, prices)
+        self.engine.focus(around)
         return self._variant(refine(self.engine, snapshot, meter), absent, prices)
+
+    def resolve(self, variant: Variant, before: Variant, meter: Meter, elsewhere: Elsewhere) -> Variant:
+        """A variant after CP-SAT has gone over the part in which it differs from another."""
+        snapshot = self._snapshot(variant)
+        absent = frozenset(self.jobs.keys() - variant.calls)
+        places = ["option", "position", "start", "end"]
+        moved = snapshot.stays[places] != self._snapshot(before).stays[places]
+        windows = Windows(self.engine, self._restrict(absent, {}, elsewhere), snapshot, self.seed)
+        windows.after_search(
+            windows.dearest(np.flatnonzero(moved).tolist()) or self._around(moved, snapshot).tolist(), meter
+        )
+        return self._variant(windows.best, absent, {})
+
+    def _snapshot(self, variant: Variant) -> Snapshot:
+        """A variant in this pricer's own form, even if another made it."""
+        if variant.pricer is self:
+            return variant.snapshot
+        return self.engine.encode(to_solution(self.problem, variant.draft().plan))
+
+    def _restrict(self, absent: frozenset[str], prices: dict[int, float], elsewhere: Elsewhere) -> Problem:
+        """Set the engine to a choice of calls. Returns the problem with the links that it then has."""
+        own, _ = links(self.problem, self.case.connections, elsewhere, absent)
+        self.engine.restrict([self.jobs[name] for name in absent], prices, own)
+        return replace(self.problem, links=own)
 
     def _around(self, changed: np.ndarray, snapshot: Snapshot) -> np.ndarray:
         """The jobs that wait or lie in port with a changed one, or with one of those. All, if none changed."""

@@ -24,6 +24,7 @@ class Draft(NamedTuple):
     plan: Plan
     unserved: tuple[str, ...]  # calls, and cranes whose maintenance does not fit
     proved: bool = False  # whether it serves every job, and is known to be optimal
+    lapses: tuple[str, ...] = ()  # what its behaviour promises, and this plan cannot keep
 
 
 @dataclass(frozen=True)
@@ -90,10 +91,10 @@ def gap(found: Objective) -> float | None:
     return round((found.value - found.bound) / (max(abs(found.value), abs(found.bound)) or 1.0), 6)
 
 
-def draft(case: Case, situation: Situation, meter: Meter, seed: int) -> Draft:
-    """The default method as an agent uses it: on one thread, and content with serving as much as it can."""
+def draft(case: Case, situation: Situation, meter: Meter, seed: int, method: Method = default) -> Draft:
+    """A method as an agent uses it: on one thread, and content with serving as much as it can."""
     problem = discretise(case, situation)
-    solution, bound = default(Task(problem, to_solution(problem, situation.plan), meter, seed, in_agent=True))
+    solution, bound = method(Task(problem, to_solution(problem, situation.plan), meter, seed, in_agent=True))
     cost = problem.total({j: stay for j, stay in enumerate(solution) if stay})
     return checked(case, situation, problem, solution)._replace(proved=all(solution) and reached(cost, bound))
 

@@ -61,12 +61,35 @@ class Outsourced(Record):
     partner: Name
 
 
+# How many subproblems a terminal gave to CP-SAT, and for how many it found a better plan, and a proof.
+class Solves(Record):
+    subproblems: Count
+    improved: Count
+    proved: Count
+
+
+# A promise that a terminal's behaviour could not keep, from this hour on.
+class Lapse(Record):
+    terminal: Name
+    time: Number
+    promise: str
+
+
+# A vessel's way to its berth. Fuel and CO2 are in tonnes, and are known only if the call has a `passage`.
+class Approach(Record):
+    arrival: Number
+    anchor_hours: Number
+    fuel: Number | None = Field(None, exclude_if=_absent)
+    co2: Number | None = Field(None, exclude_if=_absent)
+
+
 # How a terminal came out of a run.
 class TerminalAccount(Record):
     alone: Number | None
     cost: Number
     paid: Number
     changes: Number = 0  # from its first plan to what it did, by Wang's measure
+    cp_sat: Solves | None = Field(None, exclude_if=_absent)
 
 
 # How a vessel came out of a run.
@@ -122,6 +145,12 @@ class Outcome(Record):
     messages: int = 0
     absent: tuple[str, ...] = Field((), exclude_if=_unused)  # terminals that gave no account at the end
     shares: Shares | None = Field(None, exclude_if=_absent)
+    lapses: tuple[Lapse, ...] = Field((), exclude_if=_unused)
+    approaches: dict[str, Approach] = Field({}, exclude_if=_unused)  # by call
+    #: The totals of `approaches`.
+    anchor_hours: Number | None = Field(None, exclude_if=_absent)
+    fuel: Number | None = Field(None, exclude_if=_absent)
+    co2: Number | None = Field(None, exclude_if=_absent)
 
 
 class Objective(Record):

@@ -95,10 +95,15 @@ class Explorer:
                 state = exact
         if state.total == math.inf:
             return None
-        return Found(state, service_level(joint.request.case, self._plan(0, state.baseline)), bound)
+        now = joint.request.situation.now
+        ahead = tuple(b for b in self._plan(0, state.baseline).berthings if b.start >= now - SLACK)
+        return Found(state, service_level(joint.request.case, Plan(berthings=ahead)), bound)
 
-    def front(self, start: Plan, wanted: float | None) -> list[Found]:
-        """The points that no other beats on both counts, the cheapest first. An agent gets only the one it wants."""
+    def front(self, start: Plan, wanted: float | None, earlier: Plan | None = None) -> list[Found]:
+        """The points that no other beats on both counts, the cheapest first. An agent gets only the one it wants.
+
+        The search goes on from an `earlier` plan and its scenarios, if they are still better than `start`.
+        """
         joint = self.joint
         request = joint.request
         request.progress("planning each scenario")
@@ -107,6 +112,9 @@ class Explorer:
             if not layer.whole:
                 raise self._no_plan(f"scenario {number}", number, layer)
         first = joint.layer_of(0, to_solution(joint.unlimited, start))
+        resumed = earlier and joint.resumed(earlier)
+        if resumed and resumed.total < joint.state(first, scenarios).total:
+            first, scenarios = resumed.baseline, list(resumed.scenarios)
         share = FIRST_POINT_SHARE_IN_AGENT if request.in_agent else FIRST_POINT_SHARE
         cheapest = self._solve(first, scenarios, request.meter.part(share))
         if cheapest is None:
@@ -164,8 +172,9 @@ class Explorer:
         plan = self._plan(0, state.baseline)
         berthings = []
         for b in plan.berthings:
-            gangs = chain(b.cranes, repeat(()))  # nobody works during the buffer
-            spare = [int(cranes) - len(gang) for cranes, gang in zip(kept[b.call], gangs, strict=False)]
+            done = max(0, round((self.joint.request.situation.now - b.start) / self.joint.unlimited.hours))
+            gangs = chain(b.cranes[done:], repeat(()))  # nobody works during the buffer
+            spare = [0] * done + [int(n) - len(gang) for n, gang in zip(kept.get(b.call, ()), gangs, strict=False)]
             berthings.append(b.but(buffer_cranes=tuple(spare) if any(spare) else ()))
         plans = (self._plan(k, layer) for k, layer in enumerate(state.scenarios, 1))
         own = (

@@ -14,7 +14,8 @@ The total is the baseline's cost plus the expected cost of the scenarios. A scen
 With one side held still, recovery is a sum over the other side's calls. So it can be handed to the ordinary search as
 tables of extra costs, by call and period. Those tables only steer: every total comes from `Joint.state`.
 
-Arrays go by call in the order of the case. Their periods count from the call's *origin*, its earliest start in any
+Arrays go by call in the order of the case, without those that have left.
+ Their periods count from the call's *origin*, its earliest start in any
 layer, so that they line up from layer to layer.
 """
 
@@ -31,7 +32,8 @@ import numpy as np
 from berthwise.solver.budget import Meter
 from berthwise.solver.check.recovery import expected_stay, setup_rate
 from berthwise.solver.grid.discretise import discretise, down
-from berthwise.solver.grid.problem import Problem, Situation, Solution
+from berthwise.solver.grid.problem import Problem, Solution
+from berthwise.solver.grid.time_costs import NEVER
 from berthwise.solver.grid.translate import to_solution
 from berthwise.solver.methods.solve import Request
 from berthwise.solver.model.case import hourly_rate
@@ -92,14 +94,16 @@ class Joint:
         self.random = random.Random(request.seed)
         case = request.case
         step = case.grid.hours
-        self.names = [call.id for call in case.calls]
+        now = replace(request.situation, repeat=case.recoverable.repeat)
+        left = {b.call for b in now.plan.berthings if b.end <= now.now + DUST}
+        self.calls = [call for call in case.calls if call.id not in left]
+        self.names = [call.id for call in self.calls]
         self.odds = np.array([scenario.probability for scenario in scenarios])
         self.delays = np.array([[s.delays.get(name, 0.0) / step for name in self.names] for s in scenarios])
-        self.rates = np.array([hourly_rate(case, call) * step for call in case.calls])
-        self.setups = np.array([setup_rate(case, call) * step for call in case.calls])
-        self.least = np.array([call.min_cranes for call in case.calls])
-        self.most = np.array([call.max_cranes for call in case.calls])
-        now = Situation(elsewhere=request.situation.elsewhere, repeat=case.recoverable.repeat)
+        self.rates = np.array([hourly_rate(case, call) * step for call in self.calls])
+        self.setups = np.array([setup_rate(case, call) * step for call in self.calls])
+        self.least = np.array([call.min_cranes for call in self.calls])
+        self.most = np.array([call.max_cranes for call in self.calls])
         # A reward of nothing lets each call have any buffer up to the cap.
         rewards = dict.fromkeys(self.names, (0.0,) * (down(case.recoverable.cap / step) + 1))
         #: The baseline's problem with no service level demanded.
@@ -122,11 +126,13 @@ class Joint:
         return engine
 
     def demand(self, level: float) -> None:
-        """From now on, the baseline must give every call this service level."""
+        """From now on, the baseline must give every call that is yet to berth this service level."""
         case = self.request.case
         step = case.grid.hours
         jobs = list(self.unlimited.jobs)
-        for call, j in zip(case.calls, self.jobs[0], strict=True):
+        for call, j in zip(self.calls, self.jobs[0], strict=True):
+            if jobs[j].begun:
+                continue
             due_hour, hours = expected_stay(call, case.terminals[jobs[j].options[0].quay])
             eta = call.eta / step
             due = due_hour / step
@@ -173,6 +179,11 @@ class Joint:
             limits = stays["start"][sharing & (stays["start"] > stays["start"][j])].tolist()
             if self.unlimited.cycle:
                 limits.append(stays["start"][sharing & (tables.jobs["crane"] < 0)].min() + self.unlimited.cycle)
+                closed = self.unlimited.jobs[j].options[0].blocks  # by a stay of the past, for the rest of the cycle
+                hold = self.unlimited.jobs[j].options[0].hold
+                limits += [
+                    b.start + hold for b in closed if b.end >= NEVER and b.first <= stays["position"][j] <= b.last
+                ]
             room = min(limits, default=math.inf) - stays["end"][j] - options["hold"][j]
             stays["option"][j] = max(tables.jobs["options"][j], stays["option"][j] - room)  # longer buffers come first
         return self.layer(0, layer.snapshot._replace(stays=stays))
@@ -292,6 +303,14 @@ class Joint:
         """Each scenario's cheapest plan, with no regard for any baseline."""
         starts = [engine.encode(to_solution(engine.problem, plan)) for engine in self.engines[1:]]
         return self._on_scenarios(starts, [None] * len(starts), meter, FIRST_RUN, FIRST_HEAT)
+
+    def resumed(self, earlier: Plan) -> State | None:
+        """What is left of an earlier plan and its scenarios' plans, with new calls put in greedily."""
+        if earlier.recovery is None or len(earlier.recovery.scenarios) != len(self.odds):
+            return None
+        plans = (Plan(berthings=s.berthings, maintenance=s.maintenance) for s in earlier.recovery.scenarios)
+        layers = [self.layer_of(k, to_solution(self.engines[k].problem, p)) for k, p in enumerate((earlier, *plans))]
+        return self.state(layers[0], layers[1:])
 
     def new_scenarios(self, state: State, meter: Meter, pull: float = 1.0, run: int = SCENARIO_RUN) -> list[Layer]:
         """Each scenario's plan searched against the state's baseline, with recovery weighted by `pull`."""

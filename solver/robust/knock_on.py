@@ -35,7 +35,8 @@ class KnockOn:
         self.problem = problem
         self.stays = stays
         self.options = {j: problem.jobs[j].options[stay.option] for j, stay in stays.items()}
-        self.calls = sorted((j for j in stays if problem.jobs[j].is_call), key=lambda j: stays[j].start)
+        calls = (j for j in stays if problem.jobs[j].is_call)
+        self.calls = sorted(calls, key=lambda j: (stays[j].start, not problem.jobs[j].begun))
         parked = [j for j in stays if not problem.jobs[j].is_call]
         self.parked = {j: [k for k in parked if self.options[k].quay == self.options[j].quay] for j in self.calls}
         self.cost = problem.total(stays)
@@ -144,7 +145,8 @@ class KnockOn:
         extra = 0.0
         ends = {j: start + len(self._gangs(j, start)) for j, start in starts.items()}
         for j, start in starts.items():
-            time_costs = self.problem.jobs[j].time_costs._replace(early=0.0)
+            # What a later start saves is left out, so that no cost falls with time.
+            time_costs = self.problem.jobs[j].time_costs._replace(early=0.0, planned_start=0.0)
             stay = self.stays[j]
             extra += time_cost(time_costs, start, ends[j]) - time_cost(time_costs, stay.start, stay.end)
             extra += time_costs.crane_period * sum(map(len, self._gangs(j, start)[len(stay.gangs) :]))

@@ -1,6 +1,7 @@
 """One robust case in the forms that its solvers need, and the layout that they all speak of."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from berthwise.solver.budget import Meter
 from berthwise.solver.grid.discretise import discretise
-from berthwise.solver.grid.problem import Problem, Situation, Stay
+from berthwise.solver.grid.problem import Problem, Stay
 from berthwise.solver.grid.translate import to_plan
 from berthwise.solver.methods.solve import Request, draft
 from berthwise.solver.model.case import Case, hourly_rate, rates
@@ -122,7 +123,8 @@ def keeping(case: Case, berthings: Sequence[Berthing]) -> Case:
 class RobustProblem:
     """A case with its uncertainty set. It poses each scenario once, and translates between layouts and plans.
 
-    Every call of the request's case is pinned to a terminal, and is in the set. `stage` holds the tables of the
+    Every call of the request's case is pinned to a terminal, and is in the set unless it has left.
+    `stage` holds the tables of the
     compiled second stage, or None if the case has rules that it does not know.
     """
 
@@ -139,7 +141,7 @@ class RobustProblem:
 
     def _problem(self, scenario: Delays) -> Posed:
         case = under(self.request.case, Scenario(delays=self.within.in_hours(scenario)))
-        problem = discretise(case, Situation(elsewhere=self.request.situation.elsewhere))
+        problem = discretise(case, self.request.situation)
         calls = {job.name: j for j, job in enumerate(problem.jobs) if job.is_call}
         maintenance = [j for j, job in enumerate(problem.jobs) if not job.is_call]
         return Posed(problem, [calls[name] for name in self.names] + maintenance)
@@ -170,7 +172,7 @@ class RobustProblem:
             Berthing(call=name, terminal=hosts[name], position=round(x * metres, 9), start=rank, end=rank, cranes=())
             for name, x, rank in zip(self.names, layout.positions.tolist(), layout.ranks.tolist(), strict=True)
         ]
-        situation = Situation(plan=start, elsewhere=self.request.situation.elsewhere)
+        situation = replace(self.request.situation, plan=start)
         found = draft(keeping(case, sketch), situation, meter, self.request.seed)
         if self.stage and (found.unserved or not self._keeps(layout, found.plan)):
             return start

@@ -214,7 +214,7 @@ def test_a_terminal_refuses_an_offer_that_makes_no_sense(change, caplog):
     offer = m.Particulars(**fields | {"charges": {"transfer": 1}} | change)
     (answers,) = host.handle([m.Envelope(sender="vessel/V", seq=1, turn=1, recipient="terminal/B", body=offer)])
     assert [type(letter.body) for letter in decode(answers)] == [m.Done]
-    assert "refused" in caplog.text and not host.agents["terminal/B"].desk.candidates
+    assert "refused" in caplog.text and not host.agents["terminal/B"].desk.estimator.candidates
 
 
 def test_replay_of_a_run_needs_no_solver(tmp_path):

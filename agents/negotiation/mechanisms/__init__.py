@@ -10,6 +10,7 @@ from berthwise.agents.negotiation.mechanisms.base import Mechanism
 from berthwise.agents.negotiation.mechanisms.contract_net import ContractNet
 from berthwise.agents.negotiation.mechanisms.posted_price import PostedPrice
 from berthwise.agents.negotiation.mechanisms.price_adjustment import PriceAdjustment
+from berthwise.agents.negotiation.rescue import rescue
 
 __all__ = ["DEFAULT", "MECHANISMS", "Mechanism", "hold", "mechanism_named"]
 
@@ -30,7 +31,9 @@ def mechanism_named(spec: str, place: str = "mechanism", files: bool = True) -> 
 
 
 def hold(mechanism: Mechanism, ledger: Ledger, seed: int) -> Step[None]:
-    """One whole negotiation: the mechanism's rounds on a new market, and then its close."""
+    """One whole negotiation: the mechanism's rounds on a new market, berths for calls that have none, and the close."""
     market = Market(ledger, seed)
     yield from mechanism.negotiate(market)
+    if type(mechanism) is not Mechanism:
+        yield from rescue(ledger, seed)
     yield from market.close()

@@ -56,6 +56,6 @@ class Bargaining(Mechanism):
             if quote is None:
                 return False
             deal = market.deal(proposal, {**deal.quotes, side: quote})
-            if deal.worth > SLACK:
-                return (yield from market.commit(deal, {side: 1.0}))
+            if deal.worth > SLACK and (yield from market.commit(deal, {side: 1.0})):
+                return True
         return False

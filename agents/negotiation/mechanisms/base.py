@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from berthwise.agents.hub.steps import Step
@@ -132,12 +132,20 @@ def firm_up(market: Market, proposals: Sequence[Proposal], effort: float = FIRM)
     return sorted(deals, key=lambda deal: -deal.worth)
 
 
-def award(market: Market, deals: Iterable[Deal]) -> Step[bool]:
-    """Commit the best deals that do not share a terminal. True if any went through."""
-    struck = False
-    for deal in disjoint(deal for deal in deals if deal.worth > SLACK):
-        struck |= yield from market.commit(deal)
-    return struck
+def award(
+    market: Market, deals: Iterable[Deal], shares: Callable[[Deal], Mapping[str, float] | None] = lambda deal: {}
+) -> Step[bool]:
+    """Commit the best deals that do not share a terminal. True if any went through.
+
+    `shares` divides a deal's gain at its binding prices, or turns it down with None.
+    """
+    busy: set[str] = set()
+    for deal in deals:
+        if deal.worth > SLACK and busy.isdisjoint(deal.quotes) and (firm := (yield from market.confirm(deal))):
+            division = shares(firm)
+            if division is not None and (yield from market.commit(firm, division)):
+                busy.update(firm.quotes)
+    return bool(busy)
 
 
 def surpluses(deal: Deal, prices: Mapping[str, float]) -> dict[str, float]:

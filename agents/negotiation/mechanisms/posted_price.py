@@ -13,6 +13,7 @@ from berthwise.agents.negotiation.mechanisms.base import (
     ROUNDS,
     SHORTLIST,
     Mechanism,
+    award,
     disjoint,
     firm_up,
     proposal_of,
@@ -57,12 +58,9 @@ class PostedPrice(Mechanism):
             """What each terminal gains at the fees, or None if one of them would refuse."""
             found = surpluses(deal, {move.call: self._fee(market, move.call, move.target) for move in deal.moves})
             willing = all(gain >= 0 or deal.quotes[name].rescued for name, gain in found.items())
-            return found if willing and deal.worth > 0 else None
+            return {name: gain for name, gain in found.items() if gain > 0} if willing and deal.worth > 0 else None
 
         rough = yield from market.appraise(proposals, GLANCE)
-        shortlist = disjoint(filter(gains, rough), each=SHORTLIST)
+        shortlist = disjoint((deal for deal in rough if gains(deal) is not None), each=SHORTLIST)
         firm = yield from firm_up(market, [proposal_of(deal) for deal in shortlist])
-        sold = False
-        for deal in disjoint(filter(gains, firm)):
-            sold |= yield from market.commit(deal, gains(deal))
-        return sold
+        return (yield from award(market, [deal for deal in firm if gains(deal) is not None], gains))

@@ -1,12 +1,17 @@
 """Prices move until offers and demand meet."""
 
+from collections.abc import Mapping
+from functools import partial
+
 from berthwise.agents.hub.steps import Step
+from berthwise.agents.negotiation.deals import Deal
 from berthwise.agents.negotiation.market import Market, Proposal
 from berthwise.agents.negotiation.mechanisms.base import (
     GLANCE,
     SHORTLIST,
     Mechanism,
     Survey,
+    award,
     disjoint,
     firm_up,
     proposal_of,
@@ -18,6 +23,11 @@ ROUNDS = 8
 #: Price lists in one round, and the effort that a terminal spends on each.
 ADJUSTMENTS = 10
 EFFORT = 4
+
+
+def _shares(prices: Mapping[str, float], deal: Deal) -> dict[str, float]:
+    """Calls come whole, so prices need not clear exactly. Whoever would lose at them gets just its cost."""
+    return {name: gain for name, gain in surpluses(deal, prices).items() if gain > 0}
 
 
 class PriceAdjustment(Mechanism):
@@ -33,11 +43,7 @@ class PriceAdjustment(Mechanism):
             matches, prices = yield from self._adjust(market, found.promising(), found.savings)
             rough = yield from market.appraise(matches, GLANCE)
             firm = yield from firm_up(market, [proposal_of(deal) for deal in disjoint(rough, each=SHORTLIST)])
-            traded = False
-            for deal in disjoint(firm):
-                # Calls come whole, so prices need not clear exactly. Whoever would lose at them gets just its cost.
-                shares = {name: gain for name, gain in surpluses(deal, prices).items() if gain > 0}
-                traded |= yield from market.commit(deal, shares)
+            traded = yield from award(market, firm, partial(_shares, prices))
             if not traded:
                 return
 

@@ -1,0 +1,65 @@
+"""The vote on a deal, and its entry in the ledger."""
+
+from collections.abc import Mapping
+
+from berthwise.agents.hub.state import Ledger
+from berthwise.agents.hub.steps import Letter, Step
+from berthwise.agents.negotiation.deals import Deal
+from berthwise.protocol import messages as m
+from berthwise.protocol.conversations import Coordinator
+from berthwise.solver.tolerances import total
+
+#: A prepared deal must be accepted within this many beats.
+PATIENCE = 3
+
+
+def settle(ledger: Ledger, deal: Deal, payments: Mapping[str, float]) -> Step[bool]:
+    """Put a deal to its parties, and carry it out if all of them agree."""
+    ledger.proposed += 1
+    name = f"deal-{ledger.proposed}"
+    coordinator = Coordinator(payments)
+    deadline = ledger.beat + PATIENCE
+    replies = yield [Letter(party, _prepare(deal, party, paid, deadline), name) for party, paid in payments.items()]
+    for reply in replies:
+        if reply.conversation == name:
+            coordinator.receive(reply.sender, reply.body)
+    decision = coordinator.deadline()
+    committed = isinstance(decision, m.Commit)
+    if committed:
+        _record(ledger, name, deal, payments)
+    # The hub keeps the decision for a party that has fallen silent, until it is back.
+    yield [Letter(party, decision, name) for party in payments]
+    return committed
+
+
+def _prepare(deal: Deal, party: str, payment: float, deadline: int) -> m.Prepare:
+    """What one party is asked to agree to. It is shown only its own moves and its own payment."""
+    name = m.name_in(party)
+    if party.startswith("vessel/"):
+        own = tuple(move for move in deal.moves if move.call == name)
+        return m.Prepare(moves=own, payment=payment, deadline=deadline, shift=deal.shifts.get(name))
+    return m.Prepare(
+        moves=tuple(move for move in deal.moves if name in (move.source, move.target)),
+        quote=deal.quotes[name].id if name in deal.quotes else None,
+        payment=payment,
+        harm=deal.harms.get(name, 0.0),
+        deadline=deadline,
+    )
+
+
+def _record(ledger: Ledger, name: str, deal: Deal, receipts: Mapping[str, float]) -> None:
+    """Enter a committed deal in the ledger, from which it goes to the journal."""
+    ledger.holders |= {move.call: move.target for move in deal.moves}
+    ledger.outsourced.update(move.target for move in deal.moves if move.target in ledger.partners)
+    ledger.ties |= {terminal: quote.ties for terminal, quote in deal.quotes.items()}
+    ledger.stranded.subtract({terminal: quote.rescued for terminal, quote in deal.quotes.items()})
+    ledger.unrecorded.append(
+        {
+            "conversation": name,
+            "time": ledger.now,
+            "transfers": [move.model_dump() for move in deal.moves],
+            "receipts": receipts,
+            "gain": total([deal.gain]),
+            "asks": {terminal: total([price]) for terminal, price in deal.asks.items()},
+        }
+    )

@@ -1,0 +1,189 @@
+"""What would the plan cost with other calls? Quick estimates, and the plans by which a terminal binds itself."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from berthwise.agents.terminal.book import Book
+from berthwise.solver.budget import Budget, Meter
+from berthwise.solver.grid.problem import Elsewhere
+from berthwise.solver.methods.pricing import Pricer, Variant
+from berthwise.solver.model.case import Case
+from berthwise.solver.model.parts import Call
+
+#: An estimate at effort 1 gets this share of the allowance for a whole negotiation.
+QUOTE_SHARE = 1 / 600
+#: Estimates leave this share of the allowance, for binding and for the final plan. A rough book needs more.
+RESERVE = 0.2
+ROUGH_RESERVE = 0.7
+#: The share of the allowance for one plan by a rough book's own behaviour.
+TRIAL_SHARE = 1 / 16
+#: The share of what is left that the last search may spend. The rest is for CP-SAT.
+FINAL_SHARE = 0.9
+#: The effort for the plain plan from which a rough book's estimates count.
+PLAIN_EFFORT = 10
+#: The least work for an estimate or a plan while a call has no berth, even if the allowance is spent.
+URGENT_WORK = 500
+
+
+class _Known(NamedTuple):
+    """The best estimate for a choice of calls."""
+
+    variant: Variant
+    effort: float
+    others: Elsewhere
+    bound: Book | None = None  # the book that a deal would make the real one
+
+
+class Estimator:
+    """Open for one negotiation. Once its allowance is spent, it knows only what it has already worked out."""
+
+    def __init__(self, book: Book, setting: Case, now: float, allowance: Budget, seed: int) -> None:
+        self.book = book
+        self.setting = setting
+        self.now = now
+        self.seed = seed
+        self.allowance = self.left = allowance
+        self.urgent = False  # a call has no berth, so the allowance is no limit
+        self.candidates: dict[str, Call] = {}
+        self._pricer: Pricer | None = None
+        self._offsets: Mapping[str, float] = {}
+        self._current: Variant | None = None
+        self._known: dict[frozenset[str], _Known] = {}
+
+    def consider(self, call: Call, setting: Case) -> None:
+        """From now on it can price this call too."""
+        self.setting = setting
+        if call.id not in self.book.calls and call.id not in self.candidates:
+            self._pricer = None
+        self.candidates.setdefault(call.id, call)
+
+    @property
+    def pricer(self) -> Pricer:
+        if self._pricer is None:
+            book, others = self.book, self.candidates.values()
+            posed = book.behaviour.pose(*book.posed(self.setting, self.now, {}, others))
+            self._pricer = Pricer(*posed, self.seed, by_cp_sat=book.method == "exact")
+            self._offsets = book.offsets(self.setting, self.now, others)
+            self._current = None
+        return self._pricer
+
+    @property
+    def current(self) -> Variant:
+        """What estimates count from. A rough book's own plan is dear by their measure, so a plain one stands in."""
+        pricer = self.pricer
+        if self._current is None:
+            self._current = pricer.adopt(self.book.draft, self.book.calls)
+            if self.book.rough:
+                self._current = self.value(frozenset(self.book.calls), {}, PLAIN_EFFORT) or self._current
+        return self._current
+
+    def cost(self, variant: Variant) -> float:
+        """The estimate of what a change adds to the book's worth."""
+        current = self.current
+
+        def offsets(own: Variant) -> float:
+            return math.fsum(self._offsets.get(name, 0.0) for name in own.calls - own.unserved)
+
+        return variant.cost - current.cost + offsets(variant) - offsets(current)
+
+    def offset(self, name: str) -> float:
+        """What a call costs here besides what the pricer counts."""
+        return self._offsets.get(name, 0.0)
+
+    def _meter(self, work: float, reserve: float) -> Meter | None:
+        """A meter for so much work, unless that would eat into the reserve. Infinity is all that is left."""
+        if self.urgent:
+            return Meter(Budget(work=max(URGENT_WORK, work)))
+        kept = self.allowance * reserve
+        if work == math.inf:
+            return Meter(self.left * FINAL_SHARE)
+        if self.left.work - work < kept.work or self.left.seconds < kept.seconds:
+            return None
+        return Meter(Budget(self.left.seconds, work))
+
+    def _pay(self, meter: Meter) -> None:
+        self.left = Budget(self.left.seconds - meter.elapsed, self.left.work - meter.work)
+
+    def _search(
+        self,
+        start: Variant,
+        calls: Iterable[str],
+        others: Elsewhere,
+        effort: float,
+        prices: Mapping[str, float] | None = None,
+    ) -> Variant | None:
+        work = math.inf if effort == math.inf else max(1.0, self.allowance.work * QUOTE_SHARE * effort)
+        if (meter := self._meter(work, ROUGH_RESERVE if self.book.rough else RESERVE)) is None:
+            return None
+        variant = self.pricer.vary(start, set(calls), meter, others, prices)
+        self._pay(meter)
+        return variant
+
+    def _relevant(self, calls: frozenset[str], others: Elsewhere) -> Elsewhere:
+        pairs = ((link.source, link.target) for link in self.setting.connections)
+        wanted = {far for pair in pairs for near, far in (pair, pair[::-1]) if near in calls and far not in calls}
+        return {name: times for name, times in others.items() if name in wanted}
+
+    def value(self, calls: frozenset[str], others: Elsewhere, effort: float) -> Variant | None:
+        """The best plan known for these calls, searched further if more effort is asked than it has had."""
+        others = self._relevant(calls, others)
+        known = self._known.get(calls)
+        if known and known.others == others and known.effort >= effort:
+            return known.variant
+        if found := self._search(known.variant if known else self.current, calls, others, effort):
+            kept = known.bound if known and self.book.rough and known.others == others else None
+            self._known[calls] = _Known(found, effort, others, kept)
+        return found or (known.variant if known else None)
+
+    def choose(self, prices: Mapping[str, float], others: Elsewhere, effort: float) -> Variant | None:
+        """The calls that it would serve if it could pay to be rid of its own, and be paid to take others."""
+        current = self.current
+        net = {name: price - self.offset(name) for name, price in prices.items()}
+        found = self._search(current, {*self.book.calls, *prices}, others, effort, net) if prices else None
+        if found is None or found.calls == current.calls or not found.unserved <= current.unserved:
+            return None
+        known = self._known.get(found.calls)
+        if known is None or (found.cost < known.variant.cost - 1e-9 and not (self.book.rough and known.bound)):
+            had = known.effort if known else effort / 2
+            self._known[found.calls] = _Known(found, had, self._relevant(found.calls, others))
+        return self._known[found.calls].variant
+
+    def bound(self, calls: frozenset[str]) -> Book | None:
+        """The book for these calls, if `bind` has made one."""
+        return self._known[calls].bound if calls in self._known else None
+
+    def bind(self, calls: frozenset[str], others: Elsewhere, final: bool = False) -> Book | None:
+        """The book that the terminal would adopt for these calls, planned by its own behaviour and method."""
+        rough = self.book.rough
+        if calls not in self._known or (final and not rough):
+            self.value(calls, others, math.inf if final and not rough else 1)
+        known = self._known.get(calls)
+        if known and known.bound and not final:
+            return known.bound
+        others = self._relevant(calls, others)
+        variant = known.variant if known else self.current
+        trial = self.book.copy()
+        trial.calls = {name: call for name, call in (self.candidates | self.book.calls).items() if name in calls}
+        if rough and (meter := self._meter(math.inf if final else self.allowance.work * TRIAL_SHARE, 0.0)):
+            trial.stale = True
+            trial.replan(self.setting, self.now, others, meter, self.seed)
+        elif known and not rough:
+            meter = Meter(Budget(0, 0))  # the first window needs no budget
+            if self.book.method == "default":
+                variant = self.pricer.resolve(variant, self.current, meter, others)
+            trial.draft = variant.draft()
+            trial.appraise(self.setting, self.now)
+        else:
+            return None
+        self._pay(meter)
+        if known:
+            self._known[calls] = known._replace(variant=variant, bound=trial)
+        return trial
+
+    def adopt(self, book: Book) -> None:
+        """A deal has made this book the real one."""
+        self.candidates |= self.book.calls
+        self.book = book
+        self._current = None
+        self._pricer = None if book.rough else self._pricer
