@@ -1,47 +1,62 @@
 """The book of a terminal that works bay by bay."""
 
 import copy
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from statistics import fmean
 
 from berthwise.agents.terminal.book import Book
 from berthwise.agents.ties import ties
 from berthwise.protocol import messages as m
-from berthwise.solver.bays import planner
+from berthwise.solver.bays import coarse, planner
 from berthwise.solver.bays.logbook import Logbook, Script
-from berthwise.solver.bays.schedule import Schedule
+from berthwise.solver.bays.outlook import Outlook
 from berthwise.solver.budget import Budget, Meter
+from berthwise.solver.grid.discretise import up
 from berthwise.solver.grid.problem import Elsewhere, Situation
 from berthwise.solver.model.case import Case, home
-from berthwise.solver.model.parts import Call, Connection, Outage, Pin
-from berthwise.solver.model.plan import Berthing, Plan
+from berthwise.solver.model.parts import Call, Connection
+from berthwise.solver.model.plan import Plan
+from berthwise.solver.model.rail import least_cranes
 
 #: The work for mending the paths when a crane has not done as it was told.
 MENDING = 1500
+#: The share of a replan that goes to the berth plan. The crane paths get the rest.
+BERTHS_SHARE = 0.4
+#: The share of the work on paths that the search gets, where CP-SAT may follow it.
+SEARCH_SHARE = 0.4
 
 
 @dataclass
 class BayBook(Book):
-    """Its draft is a berth plan for what is still to do. What has been done is in the logbook."""
+    """What has been done is in its logbook, and what will be done is in its `schedule`.
+
+    Its draft is a berth plan for what is still to do, which serves quick estimates and starts the next schedule.
+    """
 
     log: Logbook | None = None
     gone: dict[str, Call] = field(default_factory=dict)
-    paces: dict[int, float] = field(default_factory=dict)  # of the cranes that are slow
-    schedule: Schedule | None = None
-    script: Script = field(default_factory=lambda: Script({}, {}))
-    scheduled_for: object = None  # the draft that the script follows
-    #: The berth plan does not see cranes travel, so their paths can break a hard limit that it keeps. These are the
-    #: calls that they fail, and the hours that the next berth plan must therefore leave before a call's `latest`.
-    strays: frozenset[str] = frozenset()
-    margins: Mapping[str, float] = field(default_factory=dict)
+    #: How fast each crane last worked, by its place on the rail. Only the foreman writes it.
+    #: It is true of the cranes whatever the book, so all copies share it.
+    paces: dict[int, float] = field(default_factory=dict)
+    schedule: Outlook | None = None
+    scheduled_for: object = None  # the draft that the schedule was made from
+    #: Where the berth plan and the paths disagree: the calls that only the first can serve, and only the second.
+    barred: frozenset[str] = frozenset()
+    eased: frozenset[str] = frozenset()
 
     def copy(self) -> "BayBook":
+        """A book that can be replanned and played without changing this one."""
         twin = copy.copy(self)
-        twin.calls, twin.excused, twin.gone = dict(self.calls), dict(self.excused), dict(self.gone)
+        twin.calls = dict(self.calls)
+        twin.excused = dict(self.excused)
+        twin.gone = dict(self.gone)
         twin.log = self.log and self.log.copy()
         return twin
 
     def logbook(self, setting: Case) -> Logbook:
+        """What its cranes have done so far."""
         self.log = self.log or Logbook(setting.grid, setting.terminals[0])
         return self.log
 
@@ -49,126 +64,163 @@ class BayBook(Book):
         return call in self.gone
 
     @property
+    def script(self) -> Script:
+        """The steps that the cranes are to take."""
+        return self.schedule.script if self.schedule else Script({}, {})
+
+    @property
+    def worth(self) -> float:
+        """The cost of what has been done and of the schedule, the cranes' own costs included."""
+        return (self.schedule.plan.cost or 0.0) if self.schedule else 0.0
+
+    @property
     def unserved(self) -> tuple[str, ...]:
-        """Until a stray berths, there is still time to find it another place."""
-        berthed = self.strays.intersection(self.log.berthed if self.log else ())
-        return tuple(dict.fromkeys((*self.draft.unserved, *sorted(berthed))))
+        """The calls for which no valid paths were found, and the cranes whose maintenance does not fit."""
+        return self.schedule.unserved if self.schedule else self.draft.unserved
 
     def served(self, setting: Case) -> Case:
         """The calls that have a berth, or are to get one."""
-        left_out = set(self.draft.unserved) - self.logbook(setting).berthed.keys()
+        left_out = set(self.unserved) - self.logbook(setting).berthed.keys()
         return setting.but(calls=tuple(call for name, call in self.calls.items() if name not in left_out))
+
+    def _whole(self, setting: Case, others: Iterable[Call] = ()) -> Case:
+        """The case with the calls that have left too."""
+        return self.case(setting, (*self.gone.values(), *(call for call in others if call.id not in self.gone)))
 
     def posed(
         self, setting: Case, now: float, elsewhere: Elsewhere, others: Iterable[Call] = ()
     ) -> tuple[Case, Situation]:
-        """A vessel alongside is a call that berths now, where it is, with the work that it has left."""
-        case, log = planner.coarse(self.case(setting, others)), self.logbook(setting)
-        terminal, calls = case.terminals[0], []
-        for call in case.calls:
-            if call.id in log.berthed:
-                pin = Pin(terminal=terminal.id, position=log.berthed[call.id][0], start=now)
-                work = {"moves": sum(log.left(case, call)), "hours_by_cranes": None, "preferred": None, "min_cranes": 0}
-                call = call.but(**work, pin=pin, earliest=now, latest=None)
-            elif call.latest is not None:
-                call = call.but(latest=call.latest - self.margins.get(call.id, 0.0))
-            calls.append(call.but(earliest=max(now, call.first_start)))
-        if self.promised:  # maintenance has its times by now
-            stops = {
-                c.id: [Outage(start=s.start, end=s.end) for s in log.services if s.crane == c.id]
-                for c in terminal.cranes
-            }
-            terminal = terminal.but(
-                cranes=tuple(c.but(maintenance=(), outages=(*c.outages, *stops[c.id])) for c in terminal.cranes)
-            )
-        if terminal.max_guests is not None:
-            terminal = terminal.but(
-                max_guests=terminal.max_guests - sum(home(case, c) != terminal.id for c in self.gone.values())
-            )
-        left = {name: (log.berthed[name][1], end) for name, end in log.ends.items()}
-        alongside = dict.fromkeys(log.berthed.keys() - left.keys(), 0.0)  # also from a closure that has begun
-        warm = Plan(
-            berthings=self.draft.plan.berthings, maintenance=() if self.promised else self.draft.plan.maintenance
-        )
-        return case.but(terminals=(terminal,), calls=tuple(calls)), Situation(
-            plan=warm, excused=alongside, elsewhere={**elsewhere, **left}
-        )
+        """The berth plan for what is left. It can serve those of the book's calls that the schedule serves."""
+        situation = Situation(plan=self.draft.plan, elsewhere=elsewhere)
+        case, situation = coarse.remainder(self._whole(setting, others), [self.logbook(setting)], situation, now)
+        return coarse.barred(coarse.eased(case, self.eased), self.barred), situation
+
+    def overheads(self, setting: Case, calls: Iterable[Call]) -> dict[str, float]:
+        """For each call, an estimate of the cranes' own costs, which a berth plan does not see.
+
+        It takes the fewest cranes that the call allows, at the mean rates, and one step of travel for each bay.
+        """
+        log = self.logbook(setting)
+        terminal = setting.terminals[0]
+        step = setting.grid.step
+        assign = fmean(crane.costs.assign for crane in terminal.cranes)
+        move = fmean(crane.costs.move for crane in terminal.cranes)
+        found = {}
+        for call in calls:
+            bays = [moves for moves in log.left(setting, call) if moves]
+            gang = max(1, least_cranes(call, terminal)) if bays else 0
+            joining = max(0, gang - len(log.cranes_of(call.id)))
+            work = fmean(c.costs.work * step * sum(up(n / c.rate / step) for n in bays) for c in terminal.cranes)
+            found[call.id] = assign * joining + work + move * len(bays)
+        return found
 
     def replan(self, setting: Case, now: float, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
-        self.sail(setting)
-        self.excused |= dict.fromkeys(self.logbook(setting).berthed if self.shaken else (), now)
-        self.draft = self.draft._replace(
-            plan=self.draft.plan.but(berthings=tuple(b for b in self.draft.plan.berthings if b.start >= now))
-        )
-        super().replan(setting, now, elsewhere, meter, seed)
+        """Plan the berths again, and then the cranes' paths."""
+        self.sail(setting, at_once=self.shaken)
+        if self.shaken:
+            self.excuse(now)
+        self.barred = self.eased = frozenset()
+        ahead = tuple(b for b in self.draft.plan.berthings if b.start >= now)
+        self.draft = self.draft._replace(plan=self.draft.plan.but(berthings=ahead))
+        super().replan(setting, now, elsewhere, meter.part(BERTHS_SHARE), seed)
+        self._follow_draft(setting, now, elsewhere, meter, seed)
 
-    def sail(self, setting: Case) -> list[str]:
-        finished = self.logbook(setting).sail_finished(self.case(setting))
+    def excuse(self, now: float) -> None:
+        """Let the vessels alongside off their limits from now, unless they already are."""
+        alongside = (name for name in self.calls if self.log and name in self.log.berthed)
+        self.excused = dict.fromkeys(alongside, now) | self.excused
+
+    def sail(self, setting: Case, at_once: bool = False) -> list[str]:
+        """Let the vessels with no work left go. Unless `at_once`, each first gets all the steps that were ordered."""
+        finished = self.logbook(setting).sail_finished(self.case(setting), None if at_once else self.script)
         self.gone |= {name: self.calls.pop(name) for name in finished}
         return finished
 
     def promise(self, setting: Case, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
+        """Promise the schedule's berthings. A new schedule is made only if the draft was replaced without a replan."""
         if self.scheduled_for is not self.draft:
-            log, self.scheduled_for = self.logbook(setting), self.draft
-            log.services = log.services if self.promised else self.draft.plan.maintenance
-            self.reschedule(setting, self.draft.plan, elsewhere, meter.part(0.3), seed)
+            self._follow_draft(setting, self.logbook(setting).now, elsewhere, meter, seed)
         earlier = {b.call: b for b in self.promised.berthings} if self.promised else {}
-        self.promised = Plan(berthings=tuple(({b.call: b for b in self._stays().berthings} | earlier).values()))
+        self.promised = Plan(berthings=tuple(({b.call: b for b in self.current().berthings} | earlier).values()))
 
-    def _stays(self) -> Plan:
-        assert self.schedule
-        rows = self.schedule.stays().items()
-        most = {call.id: (("",) * call.max_cranes,) for call in self.schedule.calls}
-        return Plan.model_construct(
-            berthings=tuple(
-                Berthing.model_construct(
-                    call=c, terminal=self.schedule.terminal.id, position=x, start=a, end=b, cranes=most[c]
-                )
-                for c, (x, a, b) in rows
-            )
-        )
+    def _follow_draft(self, setting: Case, now: float, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
+        """Schedule the cranes for the draft. The schedule so far stays if it is still valid, and no worse."""
+        log = self.logbook(setting)
+        case = self._whole(setting)
+        situation = Situation(now, self.draft.plan, excused=self.excused, elsewhere=elsewhere)
+        found = []
+        if self.schedule and self.schedule.genes.paces == self._paces(setting):
+            found.append(self.schedule.carried_on(case, log, situation))
+        found += self._outlooks(setting, situation, self._surplus_guests(setting), meter, seed, self.method == "exact")
+        self._adopt(setting, min(filter(None, found), key=lambda outlook: outlook.rank(case, elsewhere)))
+        self.scheduled_for = self.draft
+        self.barred = frozenset(self.unserved).difference(self.draft.unserved, log.berthed)
+        self.eased = frozenset(self.draft.unserved).difference(self.unserved)
 
-    def reschedule(self, setting: Case, berths: Plan | None, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
-        """New paths from where the cranes stand. Of the berth plan and the schedule so far, the better is followed."""
-        log, found = self.logbook(setting), []
-        paces = [self.paces.get(k, 1.0) for k in range(len(log.positions))]
-        for plan in filter(None, (self._stays() if self.schedule else None, berths)):
-            found.append(
-                Schedule(self.served(setting), log, Situation(excused=self.excused, elsewhere=elsewhere), paces, seed)
-            )
-            found[-1].follow(plan, self.schedule, resume=plan is not berths)
-            found[-1].roll(meter.part(0.3), berths=False, run=300)
-        self.schedule = min(found, key=lambda schedule: schedule.cost)
-        planner.polish(self.schedule, meter, patience=1)
-        if not self.schedule.valid:
-            planner.polish(self.schedule, Meter(Budget(work=20 * MENDING)), patience=3)
-        self.script, self.strays = self.schedule.script(), self.strays.intersection(self.gone) | self.schedule.strays()
-        for b in self.draft.plan.berthings:
-            if b.call in self.strays and b.call in self.script.stays:
-                margin = self.script.stays[b.call][2] - b.end
-                if margin > self.margins.get(b.call, 0.0):
-                    self.margins, self.stale = {**self.margins, b.call: margin}, True
+    def _surplus_guests(self, setting: Case) -> list[str]:
+        """The guests beyond `max_guests`. Those that the berth plan left out are the first to go without."""
+        terminal = setting.terminals[0]
+        if terminal.max_guests is None:
+            return []
+        berthed = self.logbook(setting).berthed
+        guests = [call.id for call in self._whole(setting).calls if home(setting, call) != terminal.id]
+        guests.sort(key=lambda name: (name not in berthed, name in self.draft.unserved))
+        return guests[terminal.max_guests :]
+
+    def _outlooks(
+        self, setting: Case, situation: Situation, left_out: Collection[str], meter: Meter, seed: int, exact: bool
+    ) -> list[Outlook]:
+        """New paths from where the cranes stand: the search's, and with `exact` also CP-SAT's if it finds any."""
+        log = self.logbook(setting)
+        whole = self._whole(setting)
+        case = setting.but(calls=tuple(c for c in self.calls.values() if c.id not in left_out or c.id in log.berthed))
+        earlier = (self.schedule.genes, self.schedule.plan) if self.schedule else None
+        exact = exact and not log.step
+        searching = meter.part(SEARCH_SHARE if exact else 1.0)
+        found = planner.repaired(case, log, situation, self._paces(setting), earlier, searching, seed)
+        script = None
+        if exact and (answer := planner.solved(found, meter, seed)):
+            script, _ = answer
+        elif exact:
+            planner.polish(found, meter, patience=1)
+        outlooks = [Outlook.of(whole, log, planner.without_strays(found))]
+        if script:
+            outlooks.append(Outlook.of(whole, log, found, script))
+        return outlooks
+
+    def _paces(self, setting: Case) -> list[float]:
+        return [self.paces.get(k, 1.0) for k in range(len(setting.terminals[0].cranes))]
+
+    def _adopt(self, setting: Case, outlook: Outlook) -> None:
+        self.schedule = outlook
+        self.logbook(setting).services = outlook.script.services
+
+    def mend(self, setting: Case, elsewhere: Elsewhere) -> None:
+        """New paths, as a crane has not kept to the old ones. The book is stale if a call is left without any."""
+        log = self.logbook(setting)
+        unserved = set(self.unserved)
+        situation = Situation(log.now, excused=self.excused, elsewhere=elsewhere)
+        (outlook,) = self._outlooks(setting, situation, unserved, Meter(Budget(work=MENDING)), log.step, exact=False)
+        self._adopt(setting, outlook)
+        self.stale |= not unserved.issuperset(self.unserved)
 
     def ties(self, connections: Iterable[Connection]) -> tuple[m.Tie, ...]:
-        times = {b.call: (b.start, b.end) for b in self.draft.plan.berthings if b.call in self.calls}
-        for name, (_, start) in self.log.berthed.items() if self.log else ():
-            times[name] = start, self.log.ends.get(name, times.get(name, (0, start))[1]) if self.log else start
-        return ties(connections, times)
+        """The schedule's times at this end of each connection with another terminal."""
+        return ties(connections, {b.call: (b.start, b.end) for b in self.current().berthings})
 
     def current(self) -> Plan:
-        past = self.log.to_plan() if self.log else self.draft.plan
-        ahead = self._stays() if self.scheduled_for is self.draft else self.draft.plan
-        berthed = self.log.berthed if self.log else {}
-        stays = (b.but(start=berthed.get(b.call, (0, b.start))[1]) for b in ahead.berthings if b.call in self.calls)
-        return past.but(berthings=(*(b for b in past.berthings if b.call in self.gone), *stays))
+        """What has happened and what is scheduled, for the calls that it has now."""
+        plan = self.schedule.plan if self.schedule else self.draft.plan
+        return plan.but(berthings=tuple(b for b in plan.berthings if b.call in self.calls or b.call in self.gone))
 
     def carried_out(self, setting: Case) -> tuple[Case, Plan]:
         return setting.but(calls=tuple(self.gone.values())), self.logbook(setting).to_plan()
 
     def play(self, setting: Case, until: float, elsewhere: Elsewhere) -> None:
-        """For the book with no deals, whose cranes are only imagined."""
+        """For the book with no deals, whose cranes are only imagined. An `until` of infinity plays to the end."""
         log = self.logbook(setting)
-        if self.schedule and self.schedule.paces != [self.paces.get(k, 1.0) for k in range(len(log.positions))]:
-            self.reschedule(setting, None, elsewhere, Meter(Budget(work=MENDING)), log.step)
-        log.play(self.case(setting), self.script, until)
+        if self.schedule and self.schedule.genes.paces != self._paces(setting):
+            self.excuse(log.now)
+            self.mend(setting, elsewhere)
+        log.play(self.case(setting), self.script, self.script.end if until == math.inf else until)
         self.gone |= {name: self.calls.pop(name) for name in log.ends if name in self.calls}

@@ -3,11 +3,10 @@
 import math
 
 from berthwise.agents.base import Outgoing
-from berthwise.agents.terminal.bay_book import MENDING, BayBook
+from berthwise.agents.terminal.bay_book import BayBook
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import PeerError
 from berthwise.solver.bays.logbook import Act
-from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.grid.problem import Elsewhere
 from berthwise.solver.model.case import Case
 from berthwise.solver.tolerances import SLACK, STEP_SLACK
@@ -45,8 +44,10 @@ class Foreman:
                 self.sailed.add(name)
                 yield m.address("vessel", name), m.SailOrder(call=name, end=log.ends[name])
             if log.now >= self.until - SLACK:
-                busy = bool(book.served(self.setting).calls) or any(s.start >= self.until for s in log.services)
-                yield m.HUB, m.Status(busy=busy, troubled=book.stale, unserved=book.unserved)
+                serviced = any(s.start >= self.until - SLACK for s in log.services)
+                busy = book.stale or serviced or bool(book.served(self.setting).calls)
+                # A call that lost its paths in this shift may yet get new ones, or another terminal.
+                yield m.HUB, m.Status(busy=busy, troubled=book.stale, unserved=() if book.stale else book.unserved)
                 return
             yield from self._berth_and_park()
             self.ordered = dict(book.script.acts.get(log.step, {}))
@@ -70,7 +71,7 @@ class Foreman:
             berth = m.BerthOrder(call=name, terminal=self.terminal.id, position=position, start=start)
             yield m.address("vessel", name), berth
         for service in log.services:
-            if abs(service.start - log.now) < SLACK:
+            if log.now - SLACK <= service.start < log.now + log.grid.step - SLACK:
                 position = log.positions[self._place_of(service.crane)][-1]
                 park = m.ParkOrder(**service.model_dump() | {"position": position})
                 yield m.address("crane", self.terminal.id, service.crane), park
@@ -94,12 +95,11 @@ class Foreman:
     def _mend(self) -> None:
         """Schedule the cranes again from where they are. If a stay slips by over a period, the plan is stale."""
         book = self.book
-        assert book.schedule
-        book.excused |= dict.fromkeys(book.calls.keys() & self.log.berthed.keys(), self.log.now)
-        ends = {name: end for name, (_, _, end) in book.schedule.stays().items()}
-        book.sail(self.setting)
-        book.reschedule(self.setting, None, self.elsewhere, Meter(Budget(work=MENDING)), self.log.step)
-        book.stale |= any(end > ends[name] + self.log.grid.hours for name, (_, _, end) in book.schedule.stays().items())
+        book.excuse(self.log.now)
+        ends = {b.call: b.end for b in book.current().berthings}
+        book.sail(self.setting, at_once=True)
+        book.mend(self.setting, self.elsewhere)
+        book.stale |= any(b.end > ends.get(b.call, b.end) + self.log.grid.hours for b in book.current().berthings)
 
 
 def _same(ordered: Act, done: Act) -> bool:

@@ -315,4 +315,4 @@ class BayModel:
             )
             for name, stay in zip(found.names, self.stays, strict=True)
         }
-        return Script(stays, acts)
+        return Script(stays, acts, found.stops.services())

@@ -3,13 +3,13 @@
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from berthwise.solver.model.case import Case, home
 from berthwise.solver.model.parts import Call, Grid, Terminal
 from berthwise.solver.model.plan import Berthing, CranePath, Plan, Service
-from berthwise.solver.model.rail import bays_of, rail_of
+from berthwise.solver.model.rail import bays_of, least_cranes, pace, rail_of
 from berthwise.solver.tolerances import SLACK, WORK_TOLERANCE
 
 #: Decimals to which hours and vessels' positions are rounded, to shed the dust of binary fractions.
@@ -29,8 +29,28 @@ class Act(NamedTuple):
 class Script(NamedTuple):
     """What is to happen next: the berthings and each crane's steps. It is a schedule in a form that can be played."""
 
-    stays: Mapping[str, tuple[float, float, float]]  # position, start and end of the vessels yet to berth
+    stays: Mapping[str, tuple[float, float, float]]  # position, start and end of the vessels yet to leave
     acts: Mapping[int, Mapping[int, Act]]  # by step and crane
+    services: tuple[Service, ...] = ()  # all maintenance, past and to come
+
+    @property
+    def end(self) -> float:
+        """The hour at which the last vessel leaves."""
+        return max((end for _, _, end in self.stays.values()), default=0.0)
+
+    def works_on(self, call: str, step: int) -> bool:
+        """Whether it has work for a call in this step or a later one."""
+        later = (acts for t, acts in self.acts.items() if t >= step)
+        return any(act.work and act.work[0] == call for acts in later for act in acts.values())
+
+    def only(self, calls: Iterable[str]) -> "Script":
+        """The script for these calls alone. The cranes travel as before, and are idle in place of other work."""
+        kept = set(calls)
+        acts = {
+            step: {k: Act(act.position) if act.work and act.work[0] not in kept else act for k, act in own.items()}
+            for step, own in self.acts.items()
+        }
+        return Script({name: stay for name, stay in self.stays.items() if name in kept}, acts, self.services)
 
 
 def work_factor(case: Case, call: Call, terminal: Terminal, position: float) -> float:
@@ -59,9 +79,52 @@ class Logbook:
         self.gangs: dict[str, dict[int, set[int]]] = defaultdict(dict)  # by call and period
         self.services: tuple[Service, ...] = ()
 
+    @classmethod
+    def of_plan(cls, case: Case, terminal: Terminal, plan: Plan, now: float) -> "Logbook":
+        """What a plan that `so_far` has passed did at a terminal before `now`. Cranes with no path stood still."""
+        log = cls(case.grid, terminal)
+        calls = {call.id: call for call in case.calls}
+        begun = [b for b in plan.berthings if b.terminal == terminal.id and b.start < now - SLACK]
+        log.berthed = {b.call: (b.position, b.start) for b in begun}
+        log.lengths = {b.call: calls[b.call].length for b in begun}
+        log.ends = {b.call: b.end for b in begun if b.end <= now + SLACK}
+        serviced = {crane.id for crane in terminal.cranes if crane.maintenance}
+        log.services = tuple(service for service in plan.maintenance if service.crane in serviced)
+        paths = {path.crane: path for path in plan.paths if path.terminal == terminal.id}
+        hours = case.grid.step
+        for step in range(round(now / hours)):
+            acts = {}
+            for k, crane in enumerate(terminal.cranes):
+                if (path := paths.get(crane.id)) and step < len(path.work):
+                    moves = crane.rate * pace(crane, step * hours, (step + 1) * hours) * hours
+                    acts[k] = Act(path.positions[step + 1], path.work[step], moves)
+            log.record(acts)
+        # A vessel whose workload has fallen leaves now, unless that leaves it with a wrong number of cranes.
+        free = (c for c in case.calls if least_cranes(c, terminal) <= len(log.cranes_of(c.id)) <= c.max_cranes)
+        log.sail_finished(case.but(calls=tuple(free)))
+        return log
+
     def copy(self) -> "Logbook":
         """An independent copy, on which a script can be played ahead."""
-        return copy.deepcopy(self)
+        twin = copy.copy(self)
+        twin.positions = [list(own) for own in self.positions]
+        twin.work = [list(own) for own in self.work]
+        twin.berthed = dict(self.berthed)
+        twin.lengths = dict(self.lengths)
+        twin.ends = dict(self.ends)
+        twin.done = copy.copy(self.done)
+        twin.gangs = defaultdict(dict)
+        for name, gangs in self.gangs.items():
+            twin.gangs[name] = {period: set(gang) for period, gang in gangs.items()}
+        return twin
+
+    def cranes_of(self, call: str) -> set[int]:
+        """The cranes that have worked on a call."""
+        return set[int]().union(*self.gangs.get(call, {}).values())
+
+    def times_of_departed(self) -> dict[str, tuple[float, float]]:
+        """The start and the end of each call that has left."""
+        return {name: (self.berthed[name][1], end) for name, end in self.ends.items()}
 
     @property
     def step(self) -> int:
@@ -92,10 +155,15 @@ class Logbook:
         )
         return [moves if moves > WORK_TOLERANCE else 0.0 for moves in left]
 
-    def sail_finished(self, case: Case) -> list[str]:
-        """Record that the calls with no work left leave now, if they have had a step alongside. Returns their ids."""
+    def sail_finished(self, case: Case, script: Script | None = None) -> list[str]:
+        """Record that the calls with no work left leave now, if they have had a step alongside. Returns their ids.
+
+        A `script` may order more work than is needed, to use `min_cranes` or as it is free. The vessel stays for it.
+        """
         alongside = (c for c in case.calls if c.id in self.berthed and c.id not in self.ends)
         finished = [c.id for c in alongside if self.berthed[c.id][1] < self.now and not any(self.left(case, c))]
+        if script:
+            finished = [name for name in finished if not script.works_on(name, self.step)]
         self.ends |= dict.fromkeys(finished, self.now)
         return finished
 
@@ -122,7 +190,7 @@ class Logbook:
     def _located(self, service: Service) -> Service:
         """A maintenance at the place where its crane stood when it began, or stands now if it is yet to begin."""
         k = [crane.id for crane in self.terminal.cranes].index(service.crane)
-        step = min(self.step, round(service.start / self.grid.step))
+        step = min(self.step, math.floor(service.start / self.grid.step + SLACK))
         return service.but(position=self.positions[k][step])
 
     def berth_due(self, case: Case, script: Script) -> list[str]:
@@ -138,9 +206,10 @@ class Logbook:
 
     def play(self, case: Case, script: Script, until: float) -> None:
         """Follow a script up to the hour `until`, with cranes that never fail."""
-        # Where work is free, CP-SAT may order more than is needed. The vessel then stays for it.
+        self.services = script.services
         last_work = {a.work[0]: step for step in sorted(script.acts) for a in script.acts[step].values() if a.work}
         while self.now < until - SLACK:
             self.berth_due(case, script)
             self.record(script.acts.get(self.step, {}))
-            self.sail_finished(case.but(calls=tuple(c for c in case.calls if last_work.get(c.id, -1) < self.step)))
+            if any(last_work.get(name, -1) < self.step for name in self.berthed.keys() - self.ends.keys()):
+                self.sail_finished(case, script)

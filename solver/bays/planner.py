@@ -1,10 +1,14 @@
 """Berths first and then cranes, with the true handling times handed back until both agree."""
 
 import functools
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from berthwise.solver.bays import moves
-from berthwise.solver.bays.logbook import Logbook
+from berthwise.solver.bays.coarse import remainder
+from berthwise.solver.bays.exact import BayModel
+from berthwise.solver.bays.logbook import Logbook, Script
 from berthwise.solver.bays.schedule import Schedule
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.compiled.once import compile_once
@@ -34,15 +38,21 @@ TRACED_RUN = 20_000
 UNTRACED_RUN = 3000
 #: Each pass draws its first temperature from these.
 POLISHING_HEATS = (0.3, 1.0, 3.0)
-
-
-def coarse(case: Case) -> Case:
-    """The case for the berth plan. Interference is left to the crane paths, which show it as it is."""
-    return case.but(terminals=tuple(t.but(interference=1.0, gangs="variable") for t in case.terminals))
+#: A schedule that breaks a limit is shaken up to this many times, with this many moves for each window after each.
+SHAKES = 60
+SHAKE_RUN = 500
+#: The chance that a shake also takes in a call near one whose limits are broken.
+NEIGHBOUR_CHANCE = 0.3
+#: In a repair: the share of what is left for each first schedule, its moves for each window, and the share for shakes.
+REPAIR_SHARE = 0.2
+REPAIR_RUN = 300
+RESCUE_SHARE = 0.8
+#: CP-SAT is worth trying unasked up to this many literals for a crane, a bay and a step.
+SMALL = 2500
 
 
 def schedule(case: Case, log: Logbook, situation: Situation, meter: Meter, seed: int) -> Schedule:
-    """The best crane schedule found for one terminal at its start. `situation.plan` is a first berth plan.
+    """The best crane schedule found for one terminal, from its logbook on. `situation.plan` is a first berth plan.
 
     A berth plan only estimates handling times. So each round schedules the cranes for it, and plans the berths again
     with the work of each call corrected by how long it truly took.
@@ -50,7 +60,7 @@ def schedule(case: Case, log: Logbook, situation: Situation, meter: Meter, seed:
     paces = [1.0] * len(log.positions)
     berths = situation.plan
     best = None
-    posed = coarse(case)
+    posed, ahead = remainder(case, [log], situation, log.now)
     rounds = meter.part(ROUNDS_SHARE)
     for left in range(ROUNDS, 0, -1):
         own = rounds.part(1 / left)
@@ -63,12 +73,88 @@ def schedule(case: Case, log: Logbook, situation: Situation, meter: Meter, seed:
         if not ratios or left == 1 or rounds.used >= 1:
             break
         posed = _corrected(posed, ratios)
-        again = draft(posed, replace(situation, plan=berths), own.part(work=DRAFT_WORK * len(found.names) + 1), seed)
+        again = draft(posed, replace(ahead, plan=berths), own.part(work=DRAFT_WORK * len(found.names) + 1), seed)
         if not again.unserved:
             berths = again.plan.but(maintenance=berths.maintenance)
     assert best
+    best = rescued(best, meter)
     polish(best, meter, patience=PATIENCE)
     return best
+
+
+def repaired(
+    case: Case,
+    log: Logbook,
+    situation: Situation,
+    paces: Sequence[float],
+    earlier: tuple[Schedule, Plan] | None,
+    meter: Meter,
+    seed: int,
+) -> Schedule:
+    """A quick schedule from the logbook on. It starts from `situation.plan`, or an `earlier` schedule and its plan."""
+    found = []
+    genes = None
+    if earlier:
+        genes, plan = earlier
+        found.append(Schedule(case, log, replace(situation, plan=plan), paces, seed))
+        found[-1].follow(plan, genes, resume=True)
+    if situation.plan.berthings or not earlier:
+        found.append(Schedule(case, log, situation, paces, seed))
+        found[-1].follow(situation.plan, genes)
+    for each in found:
+        each.roll(meter.part(REPAIR_SHARE), berths=False, run=REPAIR_RUN)
+    best = rescued(min(found, key=lambda each: (len(each.left_out), each.cost)), meter.part(RESCUE_SHARE))
+    polish(best, meter, patience=1)
+    return best
+
+
+def rescued(found: Schedule, meter: Meter) -> Schedule:
+    """The schedule if it is valid. Otherwise the first valid one that shaking it gives, or else the cheapest.
+
+    Annealing does not cross a penalty, so it cannot leave a poor choice of positions, order or stops by itself.
+    """
+    if found.valid:
+        return found
+    rivals = [found]
+    if any(outage.pace and outage.end > found.log.now for crane in found.terminal.cranes for outage in crane.outages):
+        rivals.append(Schedule(found.case, found.log, found.situation, found.paces, 0, slow=True))
+        rivals[-1].follow(found.situation.plan)
+    for attempt in range(SHAKES):
+        if meter.used >= 1:
+            break
+        turn = attempt % len(rivals)
+        trial = rivals[turn].copy()
+        strays = trial.strays()
+        near = trial.near(strays)
+        if attempt >= len(rivals):
+            trial.shake([name for name in near if name in strays or trial.random.random() < NEIGHBOUR_CHANCE])
+        trial.roll(meter, berths=True, run=SHAKE_RUN, only=near)
+        trial.move_stops(meter)
+        if trial.valid:
+            return trial
+        if trial.cost <= rivals[turn].cost:
+            rivals[turn] = trial
+    return min(rivals, key=lambda rival: rival.cost)
+
+
+def without_strays(found: Schedule) -> Schedule:
+    """The schedule less the calls whose limits it breaks, taken out one at a time. Vessels alongside stay."""
+    while strays := [name for name in found.strays() if name not in found.log.berthed]:
+        calls = tuple(call for call in found.case.calls if call.id != strays[0])
+        fewer = Schedule(found.case.but(calls=calls), found.log, found.situation, found.paces, 0, found.stops.slow)
+        fewer.copy_genes(found)
+        found = fewer
+    return found
+
+
+def solved(found: Schedule, meter: Meter, seed: int, most: float = SMALL) -> tuple[Script | None, float] | None:
+    """CP-SAT's script and bound, or None if the model does not apply: after the start, or above `most` literals."""
+    if found.now or not found.names or (model := BayModel(found)).size > most:
+        return None
+    script, bound = model.solve(meter, seed)
+    # The model fixes the times of maintenance, leaves slow cranes idle and replaces no crane.
+    restricted = any(crane.maintenance or crane.outages for crane in found.terminal.cranes)
+    return script, -math.inf if restricted else bound
 
 
 def _misjudged(found: Schedule, berths: Plan) -> dict[str, float]:
@@ -77,7 +163,7 @@ def _misjudged(found: Schedule, berths: Plan) -> dict[str, float]:
     return {
         b.call: true[b.call] / (b.end - b.start)
         for b in berths.berthings
-        if abs(true[b.call] - b.end + b.start) >= found.case.grid.hours
+        if b.call in true and abs(true[b.call] - b.end + b.start) >= found.case.grid.hours
     }
 
 
@@ -97,6 +183,7 @@ def polish(found: Schedule, meter: Meter, patience: int) -> None:
         before = found.cost
         run = TRACED_RUN if found.traced else UNTRACED_RUN
         found.roll(meter, berths=True, run=run, hot=found.random.choice(POLISHING_HEATS))
+        found.move_stops(meter)
         idle = 0 if found.cost < before - DUST else idle + 1
 
 

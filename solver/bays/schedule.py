@@ -4,15 +4,18 @@ This is the Python side of `tasks`, which defines the terms. It fills the tables
 and improves them with a rolling horizon: a window of a few vessels that slides along the order.
 """
 
+import copy
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
 from itertools import product
 
 import numpy as np
 
 from berthwise.solver.bays import moves, tasks
+from berthwise.solver.bays.coarse import as_moves
 from berthwise.solver.bays.logbook import DECIMALS, PATH_DECIMALS, Act, Logbook, Script, work_factor
+from berthwise.solver.bays.stops import Stops
 from berthwise.solver.bays.tasks import (
     BAYS,
     COST,
@@ -28,15 +31,15 @@ from berthwise.solver.bays.tasks import (
 )
 from berthwise.solver.budget import Meter
 from berthwise.solver.grid.discretise import block, discretise, down, up
-from berthwise.solver.grid.problem import Block, Job, Situation
+from berthwise.solver.grid.problem import Block, Job, Problem, Situation
 from berthwise.solver.grid.time_costs import NEVER
 from berthwise.solver.model.case import Case, hourly_rate
 from berthwise.solver.model.features import POSITION_TERMS, RELEASE_1, Handles
 from berthwise.solver.model.parts import Call
 from berthwise.solver.model.plan import Plan
-from berthwise.solver.model.rail import Rail, bays_of, pace, rail_of
+from berthwise.solver.model.rail import Rail, bays_of, least_cranes, pace, rail_of
 from berthwise.solver.search.tables import BLOCK, Array
-from berthwise.solver.tolerances import DUST
+from berthwise.solver.tolerances import DUST, SLACK
 
 #: In the rolling horizon: the vessels whose cranes are being planned, and how many more are watched.
 WINDOW = 4
@@ -52,6 +55,11 @@ COLD = 0.05
 BAYS_PER_WORK = 40
 #: The penalty for a broken limit, in hours of the dearest call.
 PENALTY_HOURS = 1e6
+#: A pass tries this many changes for each stop that can be changed.
+STOP_TRIES = 8
+#: A shake moves a vessel by up to this many places in the order, and changes each stop with this chance.
+SHAKE_PLACES = 4
+SHAKE_STOP_CHANCE = 0.7
 #: Bits in the seed of a kernel's random numbers.
 _SEED_BITS = 31
 
@@ -65,23 +73,33 @@ class Schedule:
     Call `follow` to get first genes, `roll` to improve them, and `script` for the result.
     """
 
-    def __init__(self, case: Case, log: Logbook, situation: Situation, paces: Sequence[float], seed: int) -> None:
-        """`case` has one terminal and the calls that have not left. `paces` is how fast each crane works now."""
+    def __init__(
+        self, case: Case, log: Logbook, situation: Situation, paces: Sequence[float], seed: int, slow: bool = False
+    ) -> None:
+        """`case` has one terminal and its calls. `paces` is how fast each crane works now.
+
+        Maintenance keeps the times of `situation.plan` where it can.
+        A crane stands idle while an outage slows it. With `slow` it goes on, but at that pace all the time.
+        """
         self.case = case
         self.log = log
+        self.situation = situation
         self.terminal = case.terminals[0]
         self.random = random.Random(seed)
-        # Outages and maintenance become fixed tasks, so the problem on the grid is posed without them.
-        bare = self.terminal.but(
-            cranes=tuple(c.but(maintenance=(), outages=()) for c in self.terminal.cranes), gangs="variable"
-        )
-        left = {name: (log.berthed[name][1], end) for name, end in log.ends.items()}
-        posed = Situation(baseline=situation.baseline, elsewhere={**situation.elsewhere, **left})
-        self.problem = discretise(case.but(terminals=(bare,), partners=()), posed)
-        HANDLES.require(self.problem.features, "Choose another behaviour")
-        self.names = [job.name for job in self.problem.jobs]
         self.now = log.step
         self.paces = list(paces)
+        self.stops = Stops(self.terminal, log, situation.plan.maintenance, paces, slow)
+        waiting = [call for call in case.calls if call.id not in log.ends]
+        self.problem = self._problem(waiting)
+        HANDLES.require(self.problem.features, "Choose another behaviour")
+        jobs = {job.name: job for job in self.problem.jobs}
+        self._positions = {call.id: self._positions_of(jobs[call.id], call) for call in waiting}
+        placeless = [name for name, positions in self._positions.items() if not positions]
+        if placeless:
+            self.problem = self._problem([call for call in waiting if call.id not in placeless])
+        #: The calls that fit nowhere, and the cranes whose maintenance fits no time. They are not scheduled.
+        self.left_out = (*placeless, *self.stops.unfit)
+        self.names = [job.name for job in self.problem.jobs]
         calls = {call.id: call for call in case.calls}
         self.calls = [calls[name] for name in self.names]
         #: For each vessel, its bays' numbers from left to right.
@@ -89,22 +107,48 @@ class Schedule:
             np.argsort([b.offset for b in bays_of(c, self.terminal)], kind="stable").tolist() for c in self.calls
         ]
         self.unit = min((hourly_rate(case, call) for call in self.calls), default=1.0) * case.grid.step
-        self.tables = self._tables(situation, paces)
+        self.tables = self._tables(situation, self.stops.paces)
         self.genes = np.zeros((len(self.names), BAYS + PER_BAY * self.tables.bays.shape[1]))
         self.order = np.arange(len(self.names))
         self.traced = sum(map(len, self.numbers)) <= TRACED
 
-    def _stops(self) -> Iterator[tuple[int, int, int]]:
-        """The steps during which a crane must stand where it is now, as crane, start and end. The first are now."""
-        step = self.case.grid.step
-        cranes = self.terminal.cranes
-        yield from ((k, self.now, self.now) for k in range(len(cranes)))
-        for k, crane in enumerate(cranes):
-            spells = [(out.start, out.end) for out in crane.outages]
-            spells += [(s.start, s.end) for s in self.log.services if s.crane == crane.id]
-            for start, end in spells:
-                if up(end / step) > self.now:
-                    yield k, max(self.now, down(start / step)), up(end / step)
+    def copy(self) -> "Schedule":
+        """A copy that can be changed without changing this one. They draw from the same random numbers."""
+        twin = copy.copy(self)
+        twin.genes = self.genes.copy()
+        twin.order = self.order.copy()
+        twin.stops = copy.copy(self.stops)
+        twin.tables = self.tables._replace(tasks=self.tables.tasks.copy(), vessels=self.tables.vessels.copy())
+        return twin
+
+    def _problem(self, calls: Sequence[Call]) -> Problem:
+        """These calls on the grid, without the rules for cranes: those are kept by the tasks."""
+        cranes = tuple(crane.but(maintenance=(), outages=()) for crane in self.terminal.cranes)
+        bare = self.terminal.but(cranes=cranes, gangs="variable")
+        free = tuple(as_moves(call, self.terminal).but(min_cranes=0) for call in calls)
+        elsewhere = {**self.situation.elsewhere, **self.log.times_of_departed()}
+        posed = Situation(baseline=self.situation.baseline, elsewhere=elsewhere)
+        return discretise(self.case.but(terminals=(bare,), partners=(), calls=free), posed)
+
+    def _positions_of(self, job: Job, call: Call) -> list[int]:
+        """The cells at which a vessel has enough water, and a crane for each bay. One alongside has only its own."""
+        metres = self.case.grid.metres
+        if not job.options:
+            return []
+        if call.id in self.log.berthed:
+            position, _ = self.log.berthed[call.id]
+            return [round(position / metres)]
+        (option,) = job.options
+        rail = rail_of(self.terminal)
+        cells = np.arange(option.first, option.last + 1)
+        offsets = np.array([bay.offset for bay in bays_of(call, self.terminal) if bay.moves])
+        spots = (cells[:, None] * metres + offsets)[:, :, None]  # by cell, bay and crane
+        reached = (spots >= np.array(rail.lows) - SLACK) & (spots <= np.array(rail.highs) + SLACK)
+        allowed = reached.any(axis=2).all(axis=1)
+        for shallow in option.blocks:
+            if shallow.end == NEVER:
+                allowed &= (cells < shallow.first) | (cells > shallow.last)
+        return [int(cell) for cell in cells[allowed]]
 
     def _crane_table(self, rail: Rail, paces: Sequence[float]) -> Array:
         """The cranes, with shifted limits and with rates for one step."""
@@ -129,9 +173,7 @@ class Schedule:
         cranes = self._crane_table(rail, paces)
         numbers = range(len(cranes))
         slowest = [[cranes["speed"][min(a, b) : max(a, b) + 1].min() for b in numbers] for a in numbers]
-        stops = [
-            (self.log.positions[k][-1] - k * rail.safety, k, start, end, -1, -1) for k, start, end in self._stops()
-        ]
+        stops = self.stops.tasks()
         most_bays = max(map(len, self.numbers), default=1)
         all_tasks = np.zeros(len(stops) + 2 * sum(map(len, self.numbers)), tasks.TASK)
         all_tasks[: len(stops)] = stops
@@ -191,32 +233,25 @@ class Schedule:
         row["earliest"] = self.now if begun else max(self.now, job.earliest * grid.steps)
         row["last_start"] = NEVER if begun or call.pin.start is None else job.last_start * grid.steps
         row["last_end"] = NEVER if call.latest is None or excused else down(call.latest / grid.step)
-        row["least"] = 0 if excused else min(call.min_cranes, sum(bay.moves > 0 for bay in bays))
+        row["least"] = 0 if excused else least_cranes(call, self.terminal)
         row["most"] = call.max_cranes
 
     def _fill_used(self, tables: BayTables, v: int, call: Call) -> None:
         """Mark the cranes that have worked on a vessel. One that has broken down since may be replaced."""
         log = self.log
-        for k in set[int]().union(*log.gangs.get(call.id, {}).values()):
+        for k in log.cranes_of(call.id):
             _, start = log.berthed[call.id]
             unbroken = pace(self.terminal.cranes[k], start, log.now + self.case.grid.step)
             tables.used[v, k] = USED if unbroken else REPLACED
 
     def _fill_places(self, tables: BayTables, v: int, job: Job, call: Call) -> None:
-        """Write the positions at which a vessel may lie. One that is alongside has only its own."""
+        """Write the cost and the factor on its work at each position at which a vessel may lie."""
         metres = self.case.grid.metres
         (option,) = job.options
         begun = call.id in self.log.berthed
-        if begun:
-            position, _ = self.log.berthed[call.id]
-            first = last = round(position / metres)
-        else:
-            first, last = option.first, option.last
-        for x in range(first, last + 1):
-            if not any(shallow.end == NEVER and shallow.first <= x <= shallow.last for shallow in option.blocks):
-                factor = 1.0 if begun else work_factor(self.case, call, self.terminal, x * metres)
-                tables.places[v, x, COST] = option.fixed + option.position_cost(x)
-                tables.places[v, x, FACTOR] = factor
+        for x in self._positions[call.id]:
+            tables.places[v, x, COST] = option.fixed + option.position_cost(x)
+            tables.places[v, x, FACTOR] = 1.0 if begun else work_factor(self.case, call, self.terminal, x * metres)
 
     def _blocks(self, call: Call, excused: bool) -> list[Block]:
         """Where and when a vessel may not lie: closures, and the clearance after vessels that have just left."""
@@ -242,6 +277,9 @@ class Schedule:
         vessels = self.tables.vessels
         grid = self.case.grid
         starts = [planned[name].start if name in planned else math.inf for name in self.names]
+        if earlier:
+            self.stops.stand_as(earlier.stops)
+            self._write_stops()
         if earlier and resume:
             places = {earlier.names[v]: place for place, v in enumerate(earlier.order.tolist())}
             self.order = np.argsort([places.get(name, math.inf) for name in self.names], kind="stable")
@@ -250,9 +288,8 @@ class Schedule:
         self.genes[:, POSITION] = self.tables.places[:, :, COST].argmin(axis=1)  # true of the vessels alongside
         for place, v in enumerate(self.order.tolist()):
             name = self.names[v]
-            costs = self.tables.places[v, :, COST]
-            wanted = round(planned[name].position / grid.metres) if name in planned else 0
-            position = wanted if costs[wanted] < math.inf else int(costs.argmin())
+            wanted = round(planned[name].position / grid.metres) if name in planned else self.genes[v, POSITION]
+            position = min(self._positions[name], key=lambda cell: abs(cell - wanted))
             first_start = round(min(starts[v], self.problem.jobs[v].arrival * grid.hours) / grid.step)
             old = earlier.genes[earlier.names.index(name)] if earlier and name in earlier.names else None
             self.genes[v, POSITION] = position
@@ -263,6 +300,14 @@ class Schedule:
             else:
                 self._best_gang(place)
             tasks.decode(self.tables, self.genes, self.order, place, place + 1, False)
+
+    def copy_genes(self, other: "Schedule") -> None:
+        """Take the genes, order and stops of a schedule from the same logbook, which has these calls and more."""
+        self.genes = other.genes[[other.names.index(name) for name in self.names], : self.genes.shape[1]].copy()
+        order = (other.names[v] for v in other.order.tolist())
+        self.order = np.array([self.names.index(name) for name in order if name in self.names], np.int64)
+        self.stops = copy.copy(other.stops)
+        self._write_stops()
 
     def _best_gang(self, place: int) -> None:
         """Try every run of cranes for the vessel at this place in the order, and set its genes to the cheapest."""
@@ -290,18 +335,73 @@ class Schedule:
         """Whether the schedule breaks no limit."""
         return self.cost < self.tables.penalty / 2
 
-    def strays(self) -> set[str]:
-        """The ids of the calls whose limits the schedule breaks."""
-        return {
+    def strays(self) -> list[str]:
+        """The ids of the calls whose limits the schedule breaks, in its order."""
+        return [
             self.names[v]
             for place, v in enumerate(self.order.tolist())
             if tasks.decode(self.tables, self.genes, self.order, place, place + 1, False) >= self.tables.penalty / 2
-        }
+        ]
 
-    def roll(self, meter: Meter, berths: bool, run: int = RUN, hot: float = HOT) -> None:
+    def _write_stops(self) -> None:
+        self.tables.tasks[: self.tables.fixed] = self.stops.tasks()
+
+    def move_stops(self, meter: Meter) -> None:
+        """Try other times for maintenance, and other places to stand while out of use. Keeps those that cost less."""
+        if not (self.names and self.stops.open):
+            return
+        cost = self.cost
+        for _ in range(STOP_TRIES * len(self.stops.open)):
+            if meter.used >= 1:
+                break
+            before = self.stops.spells
+            self.stops.change(self.random, self.random.choice(self.stops.open), self._work_places())
+            self._write_stops()
+            meter.spend(sum(map(len, self.numbers)) / BAYS_PER_WORK)
+            if (found := self.cost) < cost - DUST:
+                cost = found
+            else:
+                self.stops.spells = before
+                self._write_stops()
+
+    def _work_places(self) -> list[float]:
+        """The shifted places of the tasks that were last decoded."""
+        count = self.tables.vessels["tasks"][self.order[-1]]
+        return [float(place) for place in self.tables.tasks["place"][:count]]
+
+    def shake(self, names: Collection[str]) -> None:
+        """Give these calls another position and place in the order, and change the stops, all at random."""
+        for index in self.stops.open:
+            if self.random.random() < SHAKE_STOP_CHANCE:
+                self.stops.change(self.random, index, self._work_places())
+        self._write_stops()
+        order = self.order.tolist()
+        shaken = [v for v in order if self.names[v] in names]
+        for v in shaken:
+            place = max(0, order.index(v) - self.random.randint(0, SHAKE_PLACES))
+            order.remove(v)
+            order.insert(place, v)
+            self.genes[v, POSITION] = self.random.choice(self._positions[self.names[v]])
+            self.genes[v, NOT_BEFORE] = 0
+        self.order = np.array(order)
+        for place, v in enumerate(order):
+            if v in shaken:
+                self._best_gang(place)
+            tasks.decode(self.tables, self.genes, self.order, place, place + 1, False)
+
+    def near(self, names: Collection[str]) -> list[str]:
+        """These calls, and those within a window of them in the order."""
+        order = [self.names[v] for v in self.order.tolist()]
+        places = [place for place, name in enumerate(order) if name in names]
+        return [name for place, name in enumerate(order) if any(abs(place - own) < WINDOW for own in places)]
+
+    def roll(
+        self, meter: Meter, berths: bool, run: int = RUN, hot: float = HOT, only: Collection[str] | None = None
+    ) -> None:
         """One pass of the rolling horizon, `run` moves for each window. Keeps the result only if it is no worse.
 
         Cranes and the order may always change. Positions and first starts may only with `berths`.
+        With `only`, the windows that hold none of those calls are passed over.
         """
         count = len(self.order)
         old_cost = self.cost
@@ -313,6 +413,9 @@ class Schedule:
                 break
             stop = min(count, first + WINDOW)
             horizon = min(count, first + WINDOW + LOOK_AHEAD)
+            if only is not None and not any(self.names[v] in only for v in self.order[first:stop]):
+                tasks.decode(self.tables, self.genes, self.order, first, horizon, False)
+                continue
             bays = sum(len(self.numbers[v]) for v in self.order[first:horizon])
             affordable = meter.left.work * BAYS_PER_WORK / bays
             heats = self.unit * np.geomspace(hot, COLD, max(2, int(min(run, affordable))))
@@ -358,4 +461,4 @@ class Schedule:
             rate = float(tables.cranes["rate"][k])
             for t in range(start, end):
                 acts.setdefault(t, {})[k] = Act(float(paths[k, t - self.now]), work, rate)
-        return Script({name: stay for name, stay in stays.items() if name not in self.log.berthed}, acts)
+        return Script(stays, acts, self.stops.services())

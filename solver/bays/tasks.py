@@ -39,8 +39,9 @@ VESSEL = record(
     "length earliest last_start hold least most bays begun start end tasks blocks stop_block",
     " ".join(TimeCosts._fields) + " last_end",
 )
-#: A fixed task has -1 for its vessel and bay.
+#: A fixed task has -1 for its vessel. For its bay it has BROKEN if the crane has broken down, and otherwise -1.
 TASK = record("crane start end vessel bay", "place")
+BROKEN = -2
 #: A `Link`, with its times in steps.
 LINK = record("source target", "lag cost time")
 #: A vessel's genes: its position and first start, then for each bay two cranes, their priorities and the first's share.
@@ -123,6 +124,27 @@ def _key(genes: Array, v: int, piece: int) -> float:
     return genes[v, BAYS + piece // 2 * PER_BAY + KEY + piece % 2]
 
 
+@inline
+def _replace_broken(tables: BayTables, v: int, start: int, first: int, count: int) -> None:
+    """Mark a vessel's cranes that break down in its stay, before its last crane joins. Its tasks are [first, count).
+
+    A later breakdown does not count, as the vessel might leave before it if its workload fell.
+    """
+    tasks = tables.tasks
+    joined = -1
+    for n in range(first, count):
+        if tables.used[v, tasks[n].crane] == UNUSED:
+            since = tasks[n].start
+            for other in range(first, count):
+                if tasks[other].crane == tasks[n].crane:
+                    since = min(since, tasks[other].start)
+            joined = max(joined, since)
+    for n in range(tables.fixed):
+        stop = tasks[n]
+        if stop.bay == BROKEN and stop.start <= joined and start < stop.end and tables.scratch[USE, stop.crane] == USED:
+            tables.scratch[USE, stop.crane] = REPLACED
+
+
 @kernel
 def _serve(tables: BayTables, genes: Array, v: int, start: int, count: int) -> float:
     """Add a vessel's tasks after the first `count`, each as early as it fits. Returns the cost of its cranes."""
@@ -130,6 +152,7 @@ def _serve(tables: BayTables, genes: Array, v: int, start: int, count: int) -> f
     position = int(genes[v, POSITION])
     tasks = tables.tasks
     scratch = tables.scratch
+    first = count
     near = 0
     cost = 0.0
     end = start + 1
@@ -189,6 +212,8 @@ def _serve(tables: BayTables, genes: Array, v: int, start: int, count: int) -> f
                 cost += tables.cranes[k].assign
 
     # A crane that was replaced counts towards the least number of cranes, but not against the most.
+    if tables.fixed > len(tables.cranes):
+        _replace_broken(tables, v, start, first, count)
     every = 0
     lasting = 0
     for k in range(len(tables.cranes)):

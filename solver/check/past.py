@@ -1,12 +1,13 @@
 """What of yesterday's plan has happened by now, given today's schedule."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
+from berthwise.solver.check.paths import crane_paths
 from berthwise.solver.check.rules import violations
 from berthwise.solver.errors import InputError
 from berthwise.solver.model.case import Case, when
 from berthwise.solver.model.parts import Crane, Maintenance
-from berthwise.solver.model.plan import Plan, Service
+from berthwise.solver.model.plan import CranePath, Plan, Service
 from berthwise.solver.tolerances import SLACK
 
 
@@ -14,6 +15,7 @@ def so_far(case: Case, baseline: Plan, now: float) -> Plan:
     """The baseline, less the vessels that were to berth before they could have. `now` is on the grid.
 
     What the baseline has done by `now` becomes fact, so it is an InputError if that breaks a rule.
+    Crane paths keep their travel, but lose the work on the vessels that were not there.
     """
     calls = {call.id: call for call in case.calls}
     step = case.grid.hours
@@ -24,21 +26,32 @@ def so_far(case: Case, baseline: Plan, now: float) -> Plan:
         b.but(end=min(b.end, now), buffer=0, cranes=b.cranes[: round((now - b.start) / step)]) for b in begun.values()
     )
     serviced = tuple(service for service in baseline.maintenance if service.start < now - SLACK)
-    past = Plan(berthings=tuple(cut), maintenance=serviced)
+    absent = {b.call for b in baseline.berthings} - {b.call for b in possible}
+    paths = tuple(_without(path, absent) for path in baseline.paths)
+    steps = round(now / case.grid.step)
+    travelled = tuple(path.but(positions=path.positions[: steps + 1], work=path.work[:steps]) for path in paths)
+    past = Plan(berthings=tuple(cut), maintenance=serviced, paths=travelled)
     terminals = tuple(
         terminal.but(
             cranes=tuple(c.but(maintenance=tuple(job for _, job in paired(c, serviced))) for c in terminal.cranes)
         )
         for terminal in case.terminals
     )
-    for broken in violations(case.but(terminals=terminals, calls=tuple(calls[name] for name in begun)), past):
-        # A vessel that is still alongside has not had all its work yet.
-        if not (broken.rule == 5 and begun[broken.calls[0]].end > now + SLACK):
-            raise InputError(
-                f"baseline: what it has done by {when(case, now)} does not fit the case ({broken}). "
-                "Correct the baseline to what really happened, or choose an earlier time for `now`."
-            )
-    return baseline.but(berthings=tuple(possible))
+    then = case.but(terminals=terminals, calls=tuple(calls[name] for name in begun))
+    # A vessel that is still alongside has not had all its work yet.
+    alongside = {name for name, b in begun.items() if b.end > now + SLACK}
+    broken = [fault for fault in violations(then, past) if not (fault.rule == 5 and fault.calls[0] in alongside)]
+    if broken := broken or list(crane_paths(then, past, {}, alongside)):
+        raise InputError(
+            f"baseline: what it has done by {when(case, now)} does not fit the case ({broken[0]}). "
+            "Correct the baseline to what really happened, or choose an earlier time for `now`."
+        )
+    return baseline.but(berthings=tuple(possible), paths=paths)
+
+
+def _without(path: CranePath, absent: Collection[str]) -> CranePath:
+    """The path, with the crane idle where it was to work on these calls."""
+    return path.but(work=tuple(None if work and work[0] in absent else work for work in path.work))
 
 
 def paired(crane: Crane, services: Iterable[Service]) -> Iterator[tuple[Service, Maintenance]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import pairwise
 
 from berthwise.solver.check.rules import Violation
@@ -18,10 +18,13 @@ Cranes = list[tuple[Crane, CranePath]]
 Faults = Iterator[tuple[int, str, tuple[str, ...]]]
 
 
-def crane_paths(case: Case, plan: Plan, excused: Mapping[str, float]) -> Iterator[Violation]:
+def crane_paths(
+    case: Case, plan: Plan, excused: Mapping[str, float], unfinished: Collection[str] = ()
+) -> Iterator[Violation]:
     """Where the cranes' paths break rule 9, in a plan that keeps rules 1 and 2.
 
     A fault that lasts is reported once, at its first step. `excused` is as for `violations`.
+    The `unfinished` calls are still alongside where the plan ends, so their work and cranes are not added up.
     """
     for name in {path.terminal for path in plan.paths} - {terminal.id for terminal in case.terminals}:
         yield Violation(9, (), f"there are crane paths at {name}, which the case does not have")
@@ -46,7 +49,7 @@ def crane_paths(case: Case, plan: Plan, excused: Mapping[str, float]) -> Iterato
         for b in plan.berthings:
             if b.terminal == terminal.id:
                 is_excused = excused.get(b.call, math.inf) < math.inf
-                for fault in _stay(case, terminal, rail, calls_by_id[b.call], b, is_excused):
+                for fault in _stay(case, terminal, rail, calls_by_id[b.call], b, is_excused, b.call in unfinished):
                     yield Violation(9, (b.call,), f"{b.call} {fault}")
 
 
@@ -57,6 +60,9 @@ def _travel(case: Case, plan: Plan, terminal: Terminal, rail: Cranes) -> Faults:
     for (crane, path), start in zip(rail, geometry.starts, strict=True):
         left, right = terminal.span(crane.reach)
         services = [s for s in plan.maintenance if crane.maintenance and s.crane == crane.id]
+        for one, other in pairwise(sorted(services, key=lambda service: service.start)):
+            if other.start < one.end - SLACK:
+                yield math.floor(other.start / hours + SLACK), f"{crane.id} has maintenance twice at once", ()
         if abs(path.positions[0] - start) > PATH_SLACK:
             yield 0, f"{crane.id} starts at {path.positions[0]:g} m, not at {start:g} m", ()
         for step, (here, there) in enumerate(pairwise(path.positions)):
@@ -96,7 +102,9 @@ def _work(case: Case, plan: Plan, terminal: Terminal, rail: Cranes) -> Faults:
                 yield step, f"{crane.id} works bay {bay} of {name}, but does not stand at it", (name,)
 
 
-def _stay(case: Case, terminal: Terminal, rail: Cranes, call: Call, b: Berthing, excused: bool) -> Iterator[str]:
+def _stay(
+    case: Case, terminal: Terminal, rail: Cranes, call: Call, b: Berthing, excused: bool, unfinished: bool
+) -> Iterator[str]:
     """A berthing agrees with the paths, which do the work of each of its bays with a number of cranes it allows."""
     hours = case.grid.step
     bays = bays_of(call, terminal)
@@ -116,6 +124,8 @@ def _stay(case: Case, terminal: Terminal, rail: Cranes, call: Call, b: Berthing,
         yield "must start on the grid, and end after a whole number of bay steps"
     elif len(b.cranes) != periods or any(set(gang) != gangs[k] for k, gang in enumerate(b.cranes)):
         yield "does not list, for each period, the cranes whose paths work on it"
+    if unfinished:
+        return
     at_home = call.preferred is not None and terminal.id == home(case, call)
     factor = 1 + terminal.off_position_work * abs(b.position - (call.preferred or 0)) * at_home
     for k, bay in enumerate(bays):

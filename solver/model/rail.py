@@ -53,6 +53,11 @@ def bays_of(call: Call, terminal: Terminal) -> tuple[Bay, ...]:
     return tuple(Bay(offset=offset, moves=moves / len(offsets)) for offset in offsets)
 
 
+def least_cranes(call: Call, terminal: Terminal) -> int:
+    """How many cranes must work on a call during its stay. It needs no more than it has bays with work."""
+    return min(call.min_cranes, sum(bay.moves > 0 for bay in bays_of(call, terminal)))
+
+
 def pace(crane: Crane, start: float, end: float) -> float:
     """The share of its speed and its rate that a crane has throughout a step."""
     return min((out.pace for out in crane.outages if out.start < end - SLACK and start < out.end - SLACK), default=1.0)
