@@ -36,6 +36,8 @@ PATIENCE = 12
 #: Moves for each window in a pass of polishing, if the schedule is small enough to be traced and if it is not.
 TRACED_RUN = 20_000
 UNTRACED_RUN = 3000
+#: The most that a pass spends on the cranes' stops, as a share of what is left.
+STOPS_SHARE = 0.2
 #: Each pass draws its first temperature from these.
 POLISHING_HEATS = (0.3, 1.0, 3.0)
 #: A schedule that breaks a limit is shaken up to this many times, with this many moves for each window after each.
@@ -181,9 +183,9 @@ def polish(found: Schedule, meter: Meter, patience: int) -> None:
     idle = 0
     while found.names and meter.used < 1 and idle < patience:
         before = found.cost
+        found.move_stops(meter.part(STOPS_SHARE))
         run = TRACED_RUN if found.traced else UNTRACED_RUN
         found.roll(meter, berths=True, run=run, hot=found.random.choice(POLISHING_HEATS))
-        found.move_stops(meter)
         idle = 0 if found.cost < before - DUST else idle + 1
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from berthwise.solver.bays import moves, tasks
 from berthwise.solver.bays.coarse import as_moves
 from berthwise.solver.bays.logbook import DECIMALS, PATH_DECIMALS, Act, Logbook, Script, work_factor
-from berthwise.solver.bays.stops import Stops
+from berthwise.solver.bays.stops import Spell, Stops
 from berthwise.solver.bays.tasks import (
     BAYS,
     COST,
@@ -56,7 +56,7 @@ BAYS_PER_WORK = 40
 #: The penalty for a broken limit, in hours of the dearest call.
 PENALTY_HOURS = 1e6
 #: A pass tries this many changes for each stop that can be changed.
-STOP_TRIES = 8
+STOP_TRIES = 24
 #: A shake moves a vessel by up to this many places in the order, and changes each stop with this chance.
 SHAKE_PLACES = 4
 SHAKE_STOP_CHANCE = 0.7
@@ -355,25 +355,27 @@ class Schedule:
             if meter.used >= 1:
                 break
             before = self.stops.spells
-            self.stops.change(self.random, self.random.choice(self.stops.open), self._work_places())
+            self.stops.change(self.random, self.random.choice(self.stops.open), self._worked())
             self._write_stops()
-            meter.spend(sum(map(len, self.numbers)) / BAYS_PER_WORK)
+            meter.spend(1 + sum(map(len, self.numbers)) / BAYS_PER_WORK)
             if (found := self.cost) < cost - DUST:
                 cost = found
             else:
                 self.stops.spells = before
                 self._write_stops()
 
-    def _work_places(self) -> list[float]:
-        """The shifted places of the tasks that were last decoded."""
-        count = self.tables.vessels["tasks"][self.order[-1]]
-        return [float(place) for place in self.tables.tasks["place"][:count]]
+    def _worked(self) -> list[Spell]:
+        """Where the cranes stand now, and where they work in the tasks that were last decoded."""
+        tables = self.tables
+        rows = tables.tasks[tables.fixed : tables.vessels["tasks"][self.order[-1]]].tolist()
+        work = [Spell(k, start, end, place) for place, k, start, end, _, _ in rows]
+        return [*self.stops.spells[: len(tables.cranes)], *work]
 
     def shake(self, names: Collection[str]) -> None:
         """Give these calls another position and place in the order, and change the stops, all at random."""
         for index in self.stops.open:
             if self.random.random() < SHAKE_STOP_CHANCE:
-                self.stops.change(self.random, index, self._work_places())
+                self.stops.change(self.random, index, self._worked())
         self._write_stops()
         order = self.order.tolist()
         shaken = [v for v in order if self.names[v] in names]

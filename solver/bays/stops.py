@@ -21,6 +21,8 @@ from berthwise.solver.tolerances import SLACK
 
 #: The chance that a change to maintenance gives it another time, and not another place.
 RETIME_CHANCE = 0.5
+#: The chance that a change has the crane stop where it last worked.
+STAY_CHANCE = 0.4
 #: Up to this many jobs of one crane, every order of them is tried before they are said not to fit.
 MOST_PERMUTED = 5
 
@@ -147,8 +149,8 @@ class Stops:
             spells[n] = spell._replace(place=places.get((spell.crane, spell.start, spell.end), spell.place))
         self._adopt(spells)
 
-    def change(self, rng: random.Random, index: int, places: Sequence[float]) -> None:
-        """Try to move one open spell at random: in time, or to an end of the rail or one of `places`."""
+    def change(self, rng: random.Random, index: int, worked: Sequence[Spell]) -> None:
+        """Try to move one open spell at random: in time, or to an end of the rail or a place where cranes `worked`."""
         spells = list(self.spells)
         spell = spells[index]
         if spell.job and spell.service and rng.random() < RETIME_CHANCE:
@@ -157,7 +159,10 @@ class Stops:
             service = _service(spell.service.crane, spell.job, hour)
             start, end = self._steps(service.start, service.end)
             spell = spell._replace(start=start, end=end, service=service)
-        place = rng.choice([-math.inf, math.inf, spell.place, rng.choice(places)])
+        before = (own for own in worked if own.crane == spell.crane and own.start <= spell.start)
+        place = max(before, key=lambda own: own.end).place
+        if rng.random() >= STAY_CHANCE:
+            place = rng.choice([-math.inf, math.inf, spell.place, rng.choice(worked).place])
         spells[index] = moved = self._towards(spell, place)
         # The stops that are in its way go along with it.
         for n in self.open:

@@ -115,7 +115,7 @@ def replanned(book, setting, calls, work=3000):
     trial.calls = {call.id: call for call in calls}
     trial.stale = True
     trial.replan(setting, 0.0, {}, meter := Meter(Budget(work=work)), 0)
-    assert meter.work <= 1.1 * work
+    assert meter.work <= work + 100  # CP-SAT looks at its limit only now and then
     return trial
 
 

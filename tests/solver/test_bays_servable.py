@@ -107,12 +107,11 @@ SERVABLE = {
             terminals=rail({"position": 10}, {"position": 50, "outages": [{"start": 1, "end": 9}]}),
         ),
     ),
-    # Q2 is to do the second move, but then Q1 must make room before it breaks down.
     "a crane that breaks down is replaced": (
         3,
         case(
             vessel("A", (20, 2), (80, 1), max_cranes=1, latest=3),
-            terminals=rail({"position": 20, "outages": [{"start": 2, "end": 9}]}, {"position": 80}),
+            terminals=rail({"position": 20, "outages": [{"start": 2, "end": 9}]}, {"position": 100, "speed": 10}),
         ),
     ),
     "a slow crane works on": (
