@@ -131,8 +131,18 @@ class BayBook(Book):
         self.excused = dict.fromkeys(alongside, now) | self.excused
 
     def sail(self, setting: Case, at_once: bool = False) -> list[str]:
-        """Let the vessels with no work left go. Unless `at_once`, each first gets all the steps that were ordered."""
-        finished = self.logbook(setting).sail_finished(self.case(setting), None if at_once else self.script)
+        """Let the vessels with no work left go. Unless `at_once`, each first gets all the steps that were ordered.
+
+        One that has had too few cranes stays until it is excused.
+        """
+        log = self.logbook(setting)
+        free = (
+            call
+            for name, call in self.calls.items()
+            if name in log.berthed
+            and (name in self.excused or len(log.cranes_of(name)) >= least_cranes(call, log.terminal))
+        )
+        finished = log.sail_finished(setting.but(calls=tuple(free)), None if at_once else self.script)
         self.gone |= {name: self.calls.pop(name) for name in finished}
         return finished
 

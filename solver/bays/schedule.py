@@ -15,7 +15,7 @@ import numpy as np
 from berthwise.solver.bays import moves, tasks
 from berthwise.solver.bays.coarse import as_moves
 from berthwise.solver.bays.logbook import DECIMALS, PATH_DECIMALS, Act, Logbook, Script, work_factor
-from berthwise.solver.bays.stops import Spell, Stops
+from berthwise.solver.bays.stops import LEEWAY, Spell, Stops
 from berthwise.solver.bays.tasks import (
     BAYS,
     COST,
@@ -218,7 +218,7 @@ class Schedule:
         left = self.log.left(self.case, call)
         tables.bays[v, : len(bays)] = [(bays[k].offset, left[k]) for k in self.numbers[v]]
 
-        deadline = NEVER if call.deadline is None else call.deadline / grid.hours + DUST
+        deadline = NEVER if call.deadline is None else (call.deadline + LEEWAY) / grid.hours
         time_costs = job.time_costs._replace(deadline=deadline)
         if begun:
             # Its start is past, so no decision changes what that cost.
@@ -232,7 +232,7 @@ class Schedule:
         row["hold"] = up(self.terminal.clearance / grid.step)
         row["earliest"] = self.now if begun else max(self.now, job.earliest * grid.steps)
         row["last_start"] = NEVER if begun or call.pin.start is None else job.last_start * grid.steps
-        row["last_end"] = NEVER if call.latest is None or excused else down(call.latest / grid.step)
+        row["last_end"] = NEVER if call.latest is None or excused else down((call.latest + LEEWAY) / grid.step)
         row["least"] = 0 if excused else least_cranes(call, self.terminal)
         row["most"] = call.max_cranes
 
@@ -259,7 +259,9 @@ class Schedule:
         log = self.log
         closed = []
         if not excused:
-            closed += [(self.terminal.span(c.stretch), c.start, c.end) for c in self.terminal.closures]
+            closed += [
+                (self.terminal.span(c.stretch), c.start + LEEWAY, c.end - LEEWAY) for c in self.terminal.closures
+            ]
         if call.id not in log.berthed:
             for name, end in log.ends.items():
                 clear = end + self.terminal.clearance

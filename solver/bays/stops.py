@@ -19,6 +19,8 @@ from berthwise.solver.model.plan import Service
 from berthwise.solver.model.rail import rail_of
 from berthwise.solver.tolerances import SLACK
 
+#: Hours by which a time may miss a step and still count as on it. A step such as a third has no exact decimal.
+LEEWAY = SLACK / 2
 #: The chance that a change to maintenance gives it another time, and not another place.
 RETIME_CHANCE = 0.5
 #: The chance that a change has the crane stop where it last worked.
@@ -81,7 +83,7 @@ class Stops:
 
     def _steps(self, start: float, end: float) -> tuple[int, int]:
         """The steps from now on that some hours touch."""
-        return max(self.now, down(start / self.step)), up(end / self.step)
+        return max(self.now, down((start + LEEWAY) / self.step)), up((end - LEEWAY) / self.step)
 
     def _timed(
         self, crane: Crane, begun: list[Service], wanted: list[Service]

@@ -60,9 +60,9 @@ def _travel(case: Case, plan: Plan, terminal: Terminal, rail: Cranes) -> Faults:
     for (crane, path), start in zip(rail, geometry.starts, strict=True):
         left, right = terminal.span(crane.reach)
         services = [s for s in plan.maintenance if crane.maintenance and s.crane == crane.id]
-        for one, other in pairwise(sorted(services, key=lambda service: service.start)):
-            if other.start < one.end - SLACK:
-                yield math.floor(other.start / hours + SLACK), f"{crane.id} has maintenance twice at once", ()
+        for first, second in pairwise(sorted(services, key=lambda service: service.start)):
+            if second.start < first.end - SLACK:
+                yield math.floor(second.start / hours + SLACK), f"{crane.id} has maintenance twice at once", ()
         if abs(path.positions[0] - start) > PATH_SLACK:
             yield 0, f"{crane.id} starts at {path.positions[0]:g} m, not at {start:g} m", ()
         for step, (here, there) in enumerate(pairwise(path.positions)):

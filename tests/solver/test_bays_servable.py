@@ -80,6 +80,10 @@ SERVABLE = {
         1.5,
         case(vessel("A", (20, 1.5), latest=1.5), terminals=[quay(20)], grid={"bay_hours": 0.5}),
     ),
+    "its limit is a third of an hour, in decimals": (
+        0.333333333,
+        case(vessel("A", (20, 0.3), latest=0.3333333), terminals=[quay(20)], grid={"bay_hours": 0.333}),
+    ),
     "two vessels share a crane within a period": (
         0.25 + 0.75,
         case(
@@ -168,4 +172,14 @@ def test_a_crane_has_one_maintenance_at_a_time():
 def test_random_cases_with_tight_limits(seed):
     port = tightened(seed)
     assert berthwise.check(port, berthwise.plan(port, behaviour="bay_level", method="search", work=20_000)).valid
-    run(port, work=20_000)
+    run(port, work=20_000, mechanism="none")
+
+
+def test_a_workload_that_falls_before_the_second_crane_has_worked():
+    """A is excused its `min_cranes` only if it is still alongside after the news, so it stays for one more step."""
+    port = case(
+        vessel("A", (20, 2), (80, 0.1), min_cranes=2),
+        terminals=rail({"position": 20}, {"position": 100, "speed": 5}),
+        events=[{"kind": "workload", "known": 2, "call": "A", "moves": 0.000001}],
+    )
+    assert run(port).cost == 3

@@ -30,7 +30,7 @@ def test_every_feature_has_a_row_that_uses_it():
 def runs():
     for name, row in TINY.items():
         for behaviour in [row.options["behaviour"]] if "behaviour" in row.options else BEHAVIOURS:
-            if not (behaviour == "bay_level" and "now" in row.options):
+            if not (behaviour == "bay_level" and "now" in row.options):  # no crane paths: see test_bays_repair
                 yield name, behaviour
 
 
