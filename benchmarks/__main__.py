@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 
 import berthwise
-from benchmarks import bays, behaviours, faults, load, negotiation, partition, records, robust, schedules
+from benchmarks import bays, behaviours, faults, interests, load, negotiation, partition, records, robust, schedules
 from benchmarks.bench import Bench
 from berthwise.agents.runtime.process import collect_seldom
 from berthwise.solver.behaviours import BEHAVIOURS, behaviour_named
@@ -12,6 +12,7 @@ from berthwise.solver.search.warmup import warm_up_line_up
 SETS = (
     records.SETS
     | negotiation.SETS
+    | interests.SETS
     | behaviours.SETS
     | robust.SETS
     | bays.SETS

@@ -213,7 +213,7 @@ class TerminalAgent(Agent):
                 book.replan(self.setting, self.now, others, meter, self.seed + round(self.now * 1000))
             else:
                 book.appraise(self.setting, self.now)
-        self.first_plan = self.first_plan or self.book.draft.plan
+        self.first_plan = self.first_plan or self.book.current()
         # The last meter is that of the book alone. A plan that is done early has still earned its work.
         early = self.alone.draft.proved or rough or self.book.method == "exact"
         earned = max(meter.work, self._nominal_work()) if early else meter.work
@@ -273,11 +273,7 @@ class TerminalAgent(Agent):
     def _statement(self) -> m.Statement:
         alone, book = self.alone, self.book
         if isinstance(alone, BayBook):
-            alone.play(
-                self.setting,
-                max((end for _, _, end in alone.schedule.stays().values()), default=0) if alone.schedule else 0,
-                self._elsewhere,
-            )
+            alone.play(self.setting, math.inf, self._elsewhere)
         cost = None if alone.unserved else costed(*alone.carried_out(self.setting)).cost
         changes = upheaval(book.promised or book.draft.plan, book.carried_out(self.setting)[1])
         return m.Statement(

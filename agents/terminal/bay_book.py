@@ -95,7 +95,7 @@ class BayBook(Book):
         case, situation = coarse.remainder(self._whole(setting, others), [self.logbook(setting)], situation, now)
         return coarse.barred(coarse.eased(case, self.eased), self.barred), situation
 
-    def overheads(self, setting: Case, calls: Iterable[Call]) -> dict[str, float]:
+    def offsets(self, setting: Case, now: float, others: Iterable[Call]) -> dict[str, float]:
         """For each call, an estimate of the cranes' own costs, which a berth plan does not see.
 
         It takes the fewest cranes that the call allows, at the mean rates, and one step of travel for each bay.
@@ -106,7 +106,7 @@ class BayBook(Book):
         assign = fmean(crane.costs.assign for crane in terminal.cranes)
         move = fmean(crane.costs.move for crane in terminal.cranes)
         found = {}
-        for call in calls:
+        for call in self.case(setting, others).calls:
             bays = [moves for moves in log.left(setting, call) if moves]
             gang = max(1, least_cranes(call, terminal)) if bays else 0
             joining = max(0, gang - len(log.cranes_of(call.id)))

@@ -74,8 +74,8 @@ class Estimator:
         pricer = self.pricer
         if self._current is None:
             self._current = pricer.adopt(self.book.draft, self.book.calls)
-            if self.book.rough:
-                self._current = self.value(frozenset(self.book.calls), {}, PLAIN_EFFORT) or self._current
+            if self.book.rough and (plain := self.value(frozenset(self.book.calls), {}, PLAIN_EFFORT)):
+                self._current = plain if plain.pricer is pricer else pricer.adopt(plain.draft(), self.book.calls)
         return self._current
 
     def cost(self, variant: Variant) -> float:

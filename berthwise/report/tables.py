@@ -47,6 +47,20 @@ def terms(plan: Plan) -> Table:
     return Table("Cost by term", ("Term", "Cost"), [*rows, ("total", amount(plan.cost))])
 
 
+def _approaches(outcome: Outcome) -> Iterator[Table]:
+    """Each vessel that has a passage, and the totals."""
+    rows = [
+        (name, *map(amount, (a.anchor_hours, a.fuel, a.co2)))
+        for name, a in outcome.approaches.items()
+        if a.fuel is not None
+    ]
+    if rows:
+        rows.append(("all vessels", *map(amount, (outcome.anchor_hours, outcome.fuel, outcome.co2))))
+        yield Table("Approaches", ("Vessel", "Hours at anchor", "Fuel, t", "CO2, t"), rows)
+    elif outcome.anchor_hours is not None:
+        yield Table("Approaches", ("Vessel", "Hours at anchor"), [("all vessels", amount(outcome.anchor_hours))])
+
+
 def accounts(outcome: Outcome) -> Iterator[Table]:
     rows = [
         (name, *map(amount, (a.alone, a.cost, a.paid, None if a.alone is None else a.alone - a.cost - a.paid)))
@@ -55,6 +69,10 @@ def accounts(outcome: Outcome) -> Iterator[Table]:
     yield Table("Terminals", ("Terminal", "Alone", "Cost", "Pays", "Gains"), rows)
     rows = [(name, amount(a.reimbursed), amount(-a.paid)) for name, a in outcome.vessels.items()]
     yield Table("Paid to vessels", ("Vessel", "For transfer or speed", "Compensation"), rows)
+    solves = {name: a.cp_sat for name, a in outcome.terminals.items() if a.cp_sat}
+    rows = [(name, *map(amount, (s.subproblems, s.improved, s.proved))) for name, s in solves.items()]
+    yield Table("Sent to CP-SAT", ("Terminal", "Subproblems", "Improved", "Proved"), rows)
+    yield from _approaches(outcome)
     if shares := outcome.shares:
         verdict = (
             "in the core"

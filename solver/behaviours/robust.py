@@ -17,7 +17,7 @@ from berthwise.solver.methods.portfolio import Method
 from berthwise.solver.methods.solve import Draft, Request, draft, gap, judged, solve
 from berthwise.solver.model.case import Case, hourly_rate
 from berthwise.solver.model.plan import Plan, Robust
-from berthwise.solver.robust.adversary import Adversary
+from berthwise.solver.robust.adversary import Adversary, Verdict
 from berthwise.solver.robust.comparison import compare
 from berthwise.solver.robust.decomposition import REALISE_RUN, Decomposition
 from berthwise.solver.robust.problem import RobustProblem, keeping
@@ -30,6 +30,9 @@ PATIENCE = 6
 #: In an agent, the shares of the budget for a plan with no delays, and of the rest for writing out the best layout.
 PLAIN_SHARE = 0.25
 LAST_SHARE = 0.15
+#: The worst case in a set of so few scenarios gets this much more work, if it needs it to be exact.
+FEW_SCENARIOS = 100
+VERDICT_WORK = 60_000
 
 #: The promises that can lapse.
 GUARANTEE = "a worst case that keeps the hard limits"
@@ -129,7 +132,7 @@ class LeastWorstCase(Reactive):
         layout, plan, verdict = turns.best
         plan = plan or robust.realise(layout, request.meter.part(work=REALISE_RUN * len(robust.names)))
         assert plan
-        return plan, total([verdict.cost, robust.nominal.constant]) if verdict.cost < math.inf else math.inf
+        return plan, _made_sure(turns.adversary, plan, verdict)
 
     def worth(self, case: Case, situation: Situation, plan: Plan) -> float:
         """The worst case, or the plan's cost where nothing is left to go wrong or no guarantee holds."""
@@ -176,7 +179,17 @@ def _from_now(request: Request) -> RobustProblem:
 def _worst_case(request: Request) -> float:
     """Of the positions and the order of the request's plan, with what is already spent."""
     robust, plan = _from_now(request), request.situation.plan
-    verdict = Adversary(robust).judge(robust.layout_of(plan), plan, request.meter)
+    adversary = Adversary(robust)
+    return _made_sure(adversary, plan, adversary.judge(robust.layout_of(plan), plan, request.meter))
+
+
+def _made_sure(adversary: Adversary, plan: Plan, verdict: Verdict) -> float:
+    """A verdict with what is already spent. A bid is the difference of two, so that of a small set is made exact."""
+    robust = adversary.robust
+    if not verdict.exact and robust.within.size <= FEW_SCENARIOS:
+        meter = Meter(Budget(work=VERDICT_WORK), robust.request.meter.stop)
+        again = adversary.judge(robust.layout_of(plan), plan, meter)
+        verdict = min(verdict, again, key=lambda own: own.cost)
     return total([verdict.cost, robust.nominal.constant]) if verdict.cost < math.inf else math.inf
 
 

@@ -41,7 +41,7 @@ def test_each_field_of_a_call_travels_or_is_listed_as_private():
     costs = Costs(**dict.fromkeys(Costs.model_fields.keys() - set(HOME_TERMS), 2))
     given = {"id": "V", "terminal": "A", "length": 50, "eta": 3, "earliest": 2, "latest": 9, "due": 7, "deadline": 8}
     given |= {"min_cranes": 2, "max_cranes": 3, "draft": 12, "max_delay": 4, "costs": costs}
-    given |= {"bays": [{"offset": 5, "moves": 6}]}
+    given |= {"bays": [{"offset": 5, "moves": 6}], "pin": {"terminal": "B", "position": 10}}
     told = set()
     for work in ({"moves": 6}, {"hours_by_cranes": (4, 3)}):
         call = Call(**given, **work)

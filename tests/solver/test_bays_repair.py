@@ -131,7 +131,7 @@ def test_a_guest_is_priced_by_its_crane_paths(method):
     book = replanned(book, setting, ())
     trial = replanned(book, setting, calls)
     assert (book.worth, book.current().berthings, trial.worth, trial.unserved) == (0, (), 103, ())
-    assert book.overheads(setting, calls) == {"V": 100}
+    assert book.offsets(setting, 0, calls) == {"V": 100}
     assert replanned(trial, setting, ()).worth == 0
 
 

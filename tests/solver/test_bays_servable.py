@@ -172,7 +172,7 @@ def test_a_crane_has_one_maintenance_at_a_time():
 def test_random_cases_with_tight_limits(seed):
     port = tightened(seed)
     assert berthwise.check(port, berthwise.plan(port, behaviour="bay_level", method="search", work=20_000)).valid
-    run(port, work=20_000, mechanism="none")
+    run(port, work=20_000)
 
 
 def test_a_workload_that_falls_before_the_second_crane_has_worked():
