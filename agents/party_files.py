@@ -24,6 +24,7 @@ class TerminalFile(Record):
     planning: Planning = Planning()
     behaviour: str = "deterministic"
     strategy: str = "truthful"
+    method: str = "default"
     seconds: Positive | None = None
     work: Positive | None = None
     seed: Count = 0
@@ -35,6 +36,7 @@ class VesselFile(Record):
     home: Name
     transfer: Amount | None = None
     connections: tuple[Connection, ...] = ()
+    policy: str | None = None  # in place of the call's own, which may not name a file
 
 
 class CraneFile(Record):

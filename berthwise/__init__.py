@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from berthwise.agents.negotiation.market import Market
     from berthwise.agents.negotiation.mechanisms import Mechanism
     from berthwise.agents.terminal.strategies import Strategy
+    from berthwise.agents.vessel.policies import Policy
     from berthwise.api import Price, Verdict, check, plan, price, run, save_plan
     from berthwise.experiments.sweep import experiment
     from berthwise.loading import load_case, load_plan
     from berthwise.schedules.importing import import_schedule
+    from berthwise.solver.behaviours.own import Behaviour
     from berthwise.solver.check.rules import Violation
     from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
     from berthwise.solver.model.case import Case
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Behaviour",
     "BerthwiseError",
     "Case",
     "Deal",
@@ -33,6 +36,7 @@ __all__ = [
     "Mechanism",
     "NoPlanError",
     "Plan",
+    "Policy",
     "PortModel",
     "Price",
     "Strategy",
@@ -56,11 +60,13 @@ _HOMES = {
     "agents.negotiation.deals": ["Deal"],
     "agents.negotiation.market": ["Market"],
     "agents.terminal.strategies": ["Strategy"],
+    "agents.vessel.policies": ["Policy"],
     "api": ["Price", "Verdict", "check", "plan", "price", "run", "save_plan"],
     "experiments.sweep": ["experiment"],
     "loading": ["load_case", "load_plan"],
     "sources.generators": ["generate"],
     "schedules.importing": ["import_schedule"],
+    "solver.behaviours.own": ["Behaviour"],
     "solver.model.case": ["Case"],
     "solver.check.rules": ["Violation"],
     "solver.errors": ["BerthwiseError", "InputError", "NoPlanError"],

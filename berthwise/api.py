@@ -30,10 +30,11 @@ from berthwise.solver.tolerances import total
 
 if TYPE_CHECKING:
     from berthwise.agents.negotiation.mechanisms import Mechanism
+    from berthwise.agents.plugins import Choice, Choices
     from berthwise.agents.runtime.run import Settings
     from berthwise.agents.terminal.strategies import Strategy
-
-    StrategySpec = str | type[Strategy]
+    from berthwise.agents.vessel.policies import Policy
+    from berthwise.solver.behaviours.own import Behaviour
 
 Progress = Callable[[str], None]
 
@@ -62,7 +63,7 @@ def plan(
     work: int | None = None,
     seed: int = 0,
     method: str = "default",
-    behaviour: str | None = None,
+    behaviour: Choice[Behaviour] | None = None,
     transfers: bool = True,
     baseline: PlanSource | None = None,
     now: float | str | datetime | None = None,
@@ -86,19 +87,22 @@ def plan(
         hours = math.ceil(hours_from(case, now, "now") / case.grid.hours - 1e-9) * case.grid.hours
         situation = Situation(hours, so_far(final, before, hours), before)
 
-    from berthwise.solver.behaviours import behaviour_named
+    from berthwise.agents.runtime.choices import planner_for
+    from berthwise.agents.slips import naming_the_line
     from berthwise.solver.behaviours.robustness import robustness_of
     from berthwise.solver.methods.solve import Request
 
-    planner = behaviour_named(("deterministic" if now is None else "reactive") if behaviour is None else behaviour)
+    if isinstance(behaviour, Mapping):
+        raise InputError("behaviour: one planner has one behaviour. Give that, or use `run` for one by terminal.")
+    planner = planner_for(("deterministic" if now is None else "reactive") if behaviour is None else behaviour)
     folder = None if out is None else prepare_folder(out)
     planner.prepare(method)
     meter = Meter(budget)
 
     def solve(report: Progress) -> Plan:
-        found = planner.plan(
-            Request(final, meter, seed, situation, transfers, thorough=robustness, progress=report), method
-        )
+        request = Request(final, meter, seed, situation, transfers, thorough=robustness, progress=report)
+        with naming_the_line():
+            found = planner.plan(request, method)
         if robustness and not found.robust:
             report("repairing the plan in each scenario")
             found = found.but(robustness=robustness_of(final, found, seed, meter.stop))
@@ -179,9 +183,11 @@ def price(
 def run(
     case: CaseSource | None = None,
     *,
-    mechanism: str | Mechanism | type[Mechanism] | None = None,
-    strategy: StrategySpec | Mapping[str, StrategySpec] | None = None,
-    behaviour: str | Mapping[str, str] | None = None,
+    mechanism: Choice[Mechanism] | None = None,
+    strategy: Choices[Strategy] | None = None,
+    behaviour: Choices[Behaviour] | None = None,
+    policy: Choices[Policy] | None = None,
+    method: str = "default",
     seconds: float | None = None,
     work: int | None = None,
     seed: int = 0,
@@ -192,8 +198,9 @@ def run(
 ) -> Plan:
     """Let the agents plan, meet the case's events and negotiate. Returns the plan as carried out.
 
-    `strategy` and `behaviour` are one for all terminals, or a dictionary by terminal. `shares` adds the Shapley
-    value, the nucleolus and a test of the core to `negotiation`.
+    `mechanism`, `strategy`, `behaviour` and `policy` each take a name, `FILE.py:Class(arguments)`, a class or an
+    object. The last three are one for all, or a dictionary: by terminal, and for `policy` by call. `shares` adds the
+    Shapley value, the nucleolus and a test of the core to `negotiation`.
     """
     from berthwise.agents.journal import Journal
     from berthwise.agents.negotiation.shares import check_size, fair_shares
@@ -201,7 +208,7 @@ def run(
     from berthwise.protocol.codec import to_document
 
     case, progress = load_case(case), progress or (lambda text: None)
-    settings = run_settings(case, mechanism, strategy, behaviour, seconds, work, seed)
+    settings = run_settings(mechanism, strategy, behaviour, policy, method, seconds, work, seed)
     port = Run(case, settings, progress)
     if shares:
         check_size(case)
@@ -222,23 +229,21 @@ def run(
 
 
 def run_settings(
-    case: Case,
-    mechanism: str | Mechanism | type[Mechanism] | None,
-    strategy: StrategySpec | Mapping[str, StrategySpec] | None,
-    behaviour: str | Mapping[str, str] | None,
+    mechanism: Choice[Mechanism] | None,
+    strategy: Choices[Strategy] | None,
+    behaviour: Choices[Behaviour] | None,
+    policy: Choices[Policy] | None,
+    method: str,
     seconds: float | None,
     work: int | None,
     seed: int,
 ) -> Settings:
-    from berthwise.agents.plugins import spec_of
+    """The options of `run`, with its budget and seed checked."""
     from berthwise.agents.runtime.run import Settings
 
     _check_seed(seed)
-    given = strategy if isinstance(strategy, Mapping) else {t.id: strategy for t in case.terminals if strategy}
-    strategies = {name: spec_of(spec) if isinstance(spec, type) else spec for name, spec in given.items()}
-    behaviours = behaviour if isinstance(behaviour, Mapping) else {t.id: behaviour for t in case.terminals if behaviour}
     budget = _budget(seconds, work, Budget(work=RUN_WORK))
-    return Settings(budget, seed, mechanism() if isinstance(mechanism, type) else mechanism, behaviours, strategies)
+    return Settings(budget, seed, mechanism, behaviour, strategy, policy, method)
 
 
 def save_plan(case: CaseSource, plan: PlanSource, path: PathLike, *, port_call: bool = False) -> None:

@@ -18,6 +18,7 @@ from berthwise.agents.hub.connections import Connections
 from berthwise.agents.hub.outcome import History
 from berthwise.agents.journal import Journal
 from berthwise.agents.party_files import Connected, HubFile, Key, OperatorFile, PartyFile
+from berthwise.agents.plugins import is_stand_in
 from berthwise.agents.runtime.runtimes import serve_hub, serve_party
 from berthwise.agents.runtime.split import told
 from berthwise.files import PathLike, prepare_folder, read_document, read_text, to_json, write_text
@@ -68,10 +69,22 @@ def _load(kind: type[File], path: Path) -> File:
     return parse(kind, read_document(path), str(path))
 
 
+def _check_named(parties: Sequence[PartyFile]) -> None:
+    """A party's file holds no code, so it must be able to name each class."""
+    specs = [spec for party in parties for file in party.terminals for spec in (file.behaviour, file.strategy)]
+    specs += [file.policy for party in parties for file in party.vessels if file.policy]
+    for spec in filter(is_stand_in, specs):
+        raise InputError(
+            f"split: {spec.strip('<>')} has no file from which a party could load it. "
+            "Define its class at the top level of a file, and give FILE.py:CLASS(ARGUMENTS)."
+        )
+
+
 def split(
     hub: HubFile, parties: Sequence[PartyFile], out: Path, endpoint: str, own_keys: Mapping[str, str]
 ) -> list[Path]:
     """Write every party's file. `own_keys` has the public key files of those that keep their secret to themselves."""
+    _check_named(parties)
     public = {key: getattr(hub, key) for key in ("start", "timezone", "grid", "quays", "homes")}
     files: list[Connected] = [hub, OperatorFile(name=m.OPERATOR, **public), *parties]
     if len({file.name for file in files}) < len(files):

@@ -1,4 +1,4 @@
-"""A mechanism and a bidding strategy of your own. docs/negotiation.md explains the steps of `market`.
+"""A mechanism and a bidding strategy of your own. docs/extending.md explains the steps of `market`.
 
 berthwise run --mechanism examples/own_rules.py:BestSingleMove --strategy 'examples/own_rules.py:FlatFee(50)'
 """

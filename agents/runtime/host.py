@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from berthwise.agents.journal import Entry, Journal
+from berthwise.agents.parcels import Parcel
 from berthwise.agents.party_files import PartyFile
 from berthwise.agents.runtime.cast import agents_of
+from berthwise.agents.runtime.choices import Given
+from berthwise.agents.slips import naming_the_line
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import Frame, decode, encode
 from berthwise.protocol.extensions import WORDS
@@ -15,8 +18,8 @@ from berthwise.solver.model.features import FEATURES, RELEASE_1
 
 #: A frame of answers is sent once it holds this many envelopes.
 FULL = 500
-#: What this release knows beyond the first: extensions of the wire, and features of a case.
-SPEAKS = tuple(sorted(WORDS | (FEATURES.keys() - RELEASE_1)))
+#: What this release knows beyond the first: extensions of the wire, features of a case, and a terminal's method.
+SPEAKS = tuple(sorted(WORDS | (FEATURES.keys() - RELEASE_1) | {"method"}))
 
 
 def notice(party: str, body: m.Message) -> bytes:
@@ -30,10 +33,11 @@ def hello(party: str, busy: bool = False) -> bytes:
 
 
 class Host:
-    def __init__(self, file: PartyFile, journal: Journal | None = None) -> None:
+    def __init__(self, file: PartyFile, journal: Journal | None = None, given: Given | Parcel | None = None) -> None:
         """The agents live through their journal again, which leaves them as they were."""
         self.name, self.journal = file.name, journal
-        self.agents = {agent.address: agent for agent in agents_of(file)}
+        given = given.open() if isinstance(given, Parcel) else given or {}
+        self.agents = {agent.address: agent for agent in agents_of(file, given)}
         if journal:
             journal.belongs_to(file.substance())
             for entry in journal.entries():
@@ -53,7 +57,8 @@ class Host:
         for k, envelope in enumerate(frame):
             if agent := self.agents.get(envelope.recipient):
                 fresh = envelope.turn == agent.turn + 1
-                answers += (own := agent.handle(envelope))
+                with naming_the_line():
+                    answers += (own := agent.handle(envelope))
                 if fresh:
                     heard.append(envelope)
                     said += own

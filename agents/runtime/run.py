@@ -1,33 +1,41 @@
 """A whole run: cast the agents, carry them through the case, and settle the accounts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
+from berthwise.agents import plugins
 from berthwise.agents.hub.outcome import History
 from berthwise.agents.hub.router import Hub
 from berthwise.agents.hub.timeline import Timeline
 from berthwise.agents.journal import Journal
 from berthwise.agents.negotiation.mechanisms import DEFAULT, Mechanism, hold, mechanism_named
-from berthwise.agents.runtime import split
+from berthwise.agents.plugins import Choice, Choices
+from berthwise.agents.runtime import choices, split
 from berthwise.agents.runtime.runtimes import Inline, run_processes
-from berthwise.agents.terminal.strategies import strategy_named
-from berthwise.solver.behaviours import behaviour_named
+from berthwise.agents.terminal.strategies import Strategy, strategy_named
+from berthwise.agents.vessel.policies import Policy
+from berthwise.protocol.messages import address
+from berthwise.solver.behaviours.own import Behaviour, Own
 from berthwise.solver.budget import Budget, Meter
-from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
+from berthwise.solver.errors import BerthwiseError, NoPlanError
 from berthwise.solver.methods.solve import Request, solve
 from berthwise.solver.model.case import Case, home, in_hindsight, noticed, when
-from berthwise.solver.model.fields import suggestion
 from berthwise.solver.model.plan import Plan, merged
 
 
 @dataclass(frozen=True)
 class Settings:
+    """How to run a case. What is not chosen here is as the case has it."""
+
     budget: Budget
     seed: int = 0
-    mechanism: str | Mechanism | None = None  # by default the case's
-    behaviours: Mapping[str, str] | None = None  # by terminal; by default the case's
-    strategies: Mapping[str, str] | None = None  # by terminal; by default the case's, or else the mechanism's
+    mechanism: Choice[Mechanism] | None = None
+    behaviours: Choices[Behaviour] | None = None
+    strategies: Choices[Strategy] | None = None  # where the case is silent too, the mechanism's
+    policies: Choices[Policy] | None = None
+    method: str = choices.USUAL_METHOD
 
 
 class Run:
@@ -38,15 +46,62 @@ class Run:
     ) -> None:
         self.case, self.progress = case, progress
         self.first_plans: Plan | None = None  # after a run
+        self.method = settings.method
+        #: The classes and objects that a script has given, for workers; and their objects, for this process.
+        self._given: dict[tuple[str, str], Any] = {}
+        self._made: dict[tuple[str, str], Any] = {}
         name, self.mechanism = _mechanism(case, settings.mechanism)
-        self.behaviours = _by_terminal(case, "behaviour", settings.behaviours or {}, "deterministic")
-        for terminal in case.terminals:
-            own = tuple(call for call in case.calls if home(case, call) == terminal.id)
-            behaviour_named(self.behaviours[terminal.id]).check_case(case.but(terminals=(terminal,), calls=own))
-        strategies = _by_terminal(case, "strategy", settings.strategies or {}, self.mechanism.strategy)
-        grouped = split.parties(case, self.behaviours, strategies, settings.budget, settings.seed)
+        names = [terminal.id for terminal in case.terminals]
+        chosen = choices.for_each(settings.behaviours, names, "behaviour", "terminal")
+        self._planners = choices.planners(case, chosen, self.method)
+        behaviours = self._behaviours(chosen)
+        strategies = self._strategies(choices.for_each(settings.strategies, names, "strategy", "terminal"))
+        policies = self._policies(settings.policies)
+        grouped = split.parties(case, behaviours, strategies, policies, self.method, settings.budget, settings.seed)
         self.parties = [single for party in grouped for single in split.one_by_one(party)] if each else grouped
         self.file = split.hub_file(case, self.parties, name, settings.seed)
+
+    def _spec(self, agent: str, key: str, choice: object, made: object) -> str:
+        """What a party's file says of a choice. A class or an object is kept aside."""
+        if not isinstance(choice, str):
+            self._given[agent, key] = choice
+            self._made[agent, key] = made
+        return plugins.spec_of(choice)
+
+    def _behaviours(self, chosen: dict[str, Any]) -> dict[str, str]:
+        specs = {}
+        for terminal in self.case.terminals:
+            planner = self._planners[terminal.id]
+            own = tuple(call for call in self.case.calls if home(self.case, call) == terminal.id)
+            planner.check_case(self.case.but(terminals=(terminal,), calls=own))
+            choice = chosen.get(terminal.id, terminal.behaviour or choices.USUAL_BEHAVIOUR)
+            made = planner.behaviour if isinstance(planner, Own) else None
+            specs[terminal.id] = self._spec(address("terminal", terminal.id), "behaviour", choice, made)
+        return specs
+
+    def _strategies(self, chosen: dict[str, Any]) -> dict[str, str]:
+        specs = {}
+        for index, terminal in enumerate(self.case.terminals):
+            in_case = terminal.id not in chosen and terminal.strategy
+            choice = chosen.get(terminal.id, in_case or self.mechanism.strategy)
+            place = f"terminals[{index}] ({terminal.id}).strategy" if in_case else "strategy"
+            made = strategy_named(choice, place, files=not in_case)
+            specs[terminal.id] = self._spec(address("terminal", terminal.id), "strategy", choice, made)
+        return specs
+
+    def _policies(self, given: Choices[Policy] | None) -> dict[str, str]:
+        calls = {call.id: call for call in choices.every_call(self.case)}
+        for call in calls.values():
+            if call.policy:
+                choices.policy_for(call.policy, f"call {call.id}: policy", files=False)
+        return {
+            name: self._spec(address("vessel", name), "policy", choice, choices.policy_for(choice))
+            for name, choice in choices.for_each(given, calls, "policy", "call").items()
+        }
+
+    def inline(self, hub: Hub) -> Inline:
+        """Every party in this process, with the very objects that the script holds."""
+        return Inline(hub, self.file, self.parties, self._made)
 
     def open(self, journal: Journal, live: bool = False) -> tuple[Hub, Timeline]:
         timeline = Timeline(self.file, partial(hold, self.mechanism), live, strict=True)
@@ -54,16 +109,16 @@ class Run:
         return Hub(self.file, timeline.ledger, timeline.steps(), journal), timeline
 
     def run(self, inline: bool, journal: Journal) -> Plan:
-        for name in set(self.behaviours.values()):
-            behaviour_named(name).prepare()
+        for planner in self._planners.values():
+            planner.prepare(self.method)
         journal.settle("case", self.case.to_dict())
         hub, _ = self.open(journal)
         try:
             if inline:
-                (here := Inline(hub, self.file, self.parties)).settle()
+                (here := self.inline(hub)).settle()
                 first_plans = [plan for host in here.hosts for plan in host.first_plans()]
             else:
-                first_plans = run_processes(hub, self.file, self.parties)
+                first_plans = run_processes(hub, self.file, self.parties, self._given)
             self.first_plans = merged(map(Plan.model_validate, first_plans))
         except NoPlanError as error:
             self._name_the_conflict(now := hub.ledger.now)
@@ -83,29 +138,11 @@ class Run:
             raise NoPlanError(f"At {when(self.case, now)}: {error}", error.calls) from None
 
 
-def _mechanism(case: Case, chosen: str | Mechanism | None) -> tuple[str, Mechanism]:
-    if isinstance(chosen, Mechanism):
-        return type(chosen).__name__, chosen
+def _mechanism(case: Case, chosen: Choice[Mechanism] | None) -> tuple[str, Mechanism]:
+    """The run's mechanism, with its name for the outcome."""
     if chosen is None and case.negotiation.mechanism:
         return case.negotiation.mechanism, mechanism_named(
             case.negotiation.mechanism, "negotiation.mechanism", files=False
         )
-    name = DEFAULT if chosen is None else chosen
-    return name.rpartition(".py:")[2], mechanism_named(name)
-
-
-def _by_terminal(case: Case, key: str, chosen: Mapping[str, str], usual: str) -> dict[str, str]:
-    """Each terminal's `strategy` or `behaviour`: as chosen for this run, or else as the case has it."""
-    names = [terminal.id for terminal in case.terminals]
-    for name in chosen.keys() - names:
-        raise InputError(f"{key}: unknown terminal {name!r}. {suggestion(name, names)}")
-    found = {}
-    for index, terminal in enumerate(case.terminals):
-        in_case = terminal.id not in chosen and getattr(terminal, key)
-        found[terminal.id] = spec = chosen.get(terminal.id, in_case or usual)
-        place = f"terminals[{index}] ({terminal.id}).{key}" if in_case else key
-        if key == "strategy":
-            strategy_named(spec, place, files=not in_case)
-        else:
-            behaviour_named(spec, place)
-    return found
+    chosen = DEFAULT if chosen is None else chosen
+    return plugins.name_of(chosen).rpartition(".py:")[2], mechanism_named(chosen)

@@ -1,7 +1,9 @@
 """Carry a hub and its parties to the end of a run: in one process, or over ZeroMQ."""
 
+import base64
 import contextlib
 import json
+import pickle
 import subprocess
 import sys
 import threading
@@ -14,24 +16,31 @@ from typing import Any
 from berthwise.agents.hub.connections import Connections
 from berthwise.agents.hub.router import Hub
 from berthwise.agents.journal import Journal
+from berthwise.agents.parcels import Parcel, packed
 from berthwise.agents.party_files import HubFile, PartyFile
+from berthwise.agents.runtime.choices import Given
 from berthwise.agents.runtime.host import Host, hello, notice
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import Frame, PeerError, decode
 from berthwise.protocol.logs import refused
 from berthwise.protocol.transport import MemoryNetwork
 from berthwise.protocol.zeromq import HubSocket, PartySocket, key_pair
-from berthwise.solver.errors import BerthwiseError
+from berthwise.solver.errors import BerthwiseError, InputError
 
 #: Seconds between a party's signs of life.
 PULSE = 0.5
+#: The exit status of a worker that has met an InputError.
+BAD_INPUT = 2
+#: Seconds that a worker gets to end, once it has said that it failed.
+LAST_BREATH = 5.0
 
 
 class Inline:
     """Every party in this process. No time passes, so nobody times out."""
 
-    def __init__(self, hub: Hub, file: HubFile, parties: Sequence[PartyFile]) -> None:
-        self.network, self.hosts = MemoryNetwork(), [Host(party) for party in parties]
+    def __init__(self, hub: Hub, file: HubFile, parties: Sequence[PartyFile], given: Given | None = None) -> None:
+        self.network = MemoryNetwork()
+        self.hosts = [Host(party, given=given) for party in parties]
         self.connections = Connections(hub, file, self.network.end(), clock=lambda: 0.0, trusting=True)
         for host in self.hosts:
             self.network.end(host.name).send(m.HUB, hello(host.name))
@@ -60,7 +69,9 @@ def serve_hub(connections: Connections, watch: Callable[[], None] = lambda: None
             watch()
 
 
-def serve_party(file: PartyFile, secret: str, journal: Journal | None, leave: threading.Event) -> Host | None:
+def serve_party(
+    file: PartyFile, secret: str, journal: Journal | None, leave: threading.Event, given: Parcel | None = None
+) -> Host | None:
     """Until the hub says Stop, or `leave` is set. Agents think on another thread, so no solve blocks the socket."""
     socket, failures = PartySocket(file.hub, secret, file.hub_key or ""), list[BaseException]()
     inbox: Queue[Frame] = Queue()
@@ -68,7 +79,7 @@ def serve_party(file: PartyFile, secret: str, journal: Journal | None, leave: th
 
     def think() -> None:
         try:
-            hosts.append(host := Host(file, journal))
+            hosts.append(host := Host(file, journal, given))
             inbox.get()
             inbox.task_done()
             socket.send(m.HUB, hello(file.name))
@@ -112,12 +123,19 @@ def serve_party(file: PartyFile, secret: str, journal: Journal | None, leave: th
         raise failures[0]
 
 
-def run_processes(hub: Hub, file: HubFile, parties: Sequence[PartyFile]) -> list[dict[str, Any]]:
+def run_processes(
+    hub: Hub, file: HubFile, parties: Sequence[PartyFile], given: Given | None = None
+) -> list[dict[str, Any]]:
     """The hub stays in this process. The keys are thrown away. Returns the first plans, which bypass the hub."""
+    parcels = {party.name: _parcel(party, given or {}) for party in parties}
     (public, secret), keys = key_pair(), {party.name: key_pair() for party in parties}
     socket = HubSocket("tcp://127.0.0.1:*", secret, {own: name for name, (own, _) in keys.items()})
     briefs = [
-        {"file": party.but(hub=socket.endpoint, hub_key=public).to_dict(), "secret": keys[party.name][1]}
+        {
+            "file": party.but(hub=socket.endpoint, hub_key=public).to_dict(),
+            "secret": keys[party.name][1],
+            "given": parcels[party.name],
+        }
         for party in parties
     ]
     with contextlib.closing(socket), _workers(briefs) as workers:
@@ -132,9 +150,33 @@ def run_processes(hub: Hub, file: HubFile, parties: Sequence[PartyFile]) -> list
                     )
 
         connections = Connections(hub, file.but(patience=1e9, thinking=1e9), socket, trusting=True)
-        serve_hub(connections, watch)
+        try:
+            serve_hub(connections, watch)
+        except BerthwiseError as error:
+            # A worker's failure comes over the hub as words alone, so its exit status tells the kind.
+            if type(error) is BerthwiseError and _first_status(workers) == BAD_INPUT:
+                raise InputError(str(error)) from None
+            raise
         connections.dismiss(10)
         return [plan for worker in workers if worker.stdout for plan in json.loads(worker.stdout.readline() or "[]")]
+
+
+def _first_status(workers: Sequence["subprocess.Popen[bytes]"]) -> int | None:
+    """The exit status of the first worker to end, if one does so soon."""
+    deadline = time.monotonic() + LAST_BREATH
+    while time.monotonic() < deadline:
+        for worker in workers:
+            if worker.poll() is not None:
+                return worker.returncode
+        time.sleep(0.02)
+    return None
+
+
+def _parcel(party: PartyFile, given: Given) -> str:
+    """What a script has given to one party's agents, as text for its worker."""
+    agents = set(party.addresses())
+    own = {key: choice for key, choice in given.items() if key[0] in agents}
+    return base64.b64encode(pickle.dumps(packed(own) if own else None)).decode()
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from berthwise.agents.particulars import HOME_TERMS, INTERESTS
 from berthwise.agents.party_files import CraneFile, HubFile, Item, PartyFile, TerminalFile, VesselFile
+from berthwise.agents.runtime.choices import USUAL_METHOD, USUAL_POLICY, every_call
 from berthwise.protocol import messages as m
 from berthwise.solver.budget import Budget
 from berthwise.solver.model import events
@@ -15,10 +16,6 @@ from berthwise.solver.model.fields import Record
 from berthwise.solver.model.parts import Call, Crane, Terminal
 from berthwise.solver.model.rail import rail_of
 from berthwise.solver.model.settings import Planning
-
-
-def _every_call(case: Case) -> list[Call]:
-    return [*case.calls, *(event.call for event in case.events if isinstance(event, events.AddCall))]
 
 
 def _planning(case: Case, own: Mapping[str, Call]) -> Planning:
@@ -41,10 +38,19 @@ def _crane_files(terminal: Terminal, by_bay: bool) -> Iterator[CraneFile]:
 
 
 def parties(
-    case: Case, behaviours: Mapping[str, str], strategies: Mapping[str, str], budget: Budget, seed: int
+    case: Case,
+    behaviours: Mapping[str, str],
+    strategies: Mapping[str, str],
+    policies: Mapping[str, str],
+    method: str,
+    budget: Budget,
+    seed: int,
 ) -> list[PartyFile]:
-    """One for each terminal with its cranes, and one for all the vessels."""
-    calls, links, found = _every_call(case), defaultdict(list), []
+    """One for each terminal with its cranes, and one for all the vessels.
+
+    A method or a policy is written only where it changes something, as release 1 refuses those keys.
+    """
+    calls, links, found = every_call(case), defaultdict(list), []
     for link in case.connections:
         links[link.source].append(link)
         links[link.target].append(link)
@@ -67,6 +73,8 @@ def parties(
             seed=(1000 * seed + index) % 10**9,
             shows_plan=True,
         )
+        if method != USUAL_METHOD:
+            file = file.but(method=method)
         cranes = tuple(_crane_files(terminal, by_bay=behaviours[terminal.id] == "bay_level"))
         found.append(PartyFile(name=f"terminal-{terminal.id}"[:200], terminals=(file,), cranes=cranes))
     vessels = tuple(
@@ -75,6 +83,7 @@ def parties(
             home=home(case, call),
             transfer=rates(case, call).get("transfer"),
             connections=tuple(links[call.id]),
+            policy=None if policies.get(call.id) == (call.policy or USUAL_POLICY) else policies.get(call.id),
         )
         for call in calls
     )
@@ -108,7 +117,7 @@ def hub_file(case: Case, files: list[PartyFile], mechanism: str, seed: int) -> H
         timezone=case.timezone,
         grid=case.grid,
         quays=tuple(map(_in_plain_sight, case.terminals)),
-        homes={call.id: home(case, call) for call in _every_call(case)},
+        homes={call.id: home(case, call) for call in every_call(case)},
         parties={file.name: tuple(file.addresses()) for file in files} | {m.OPERATOR: (m.OPERATOR,)},
         by_bay=tuple(t.terminal.id for file in files for t in file.terminals if t.behaviour == "bay_level"),
         partners=case.partners,
@@ -121,6 +130,24 @@ def hub_file(case: Case, files: list[PartyFile], mechanism: str, seed: int) -> H
 
 
 def _needs(party: PartyFile, everyone: list[PartyFile]) -> dict[str, str]:
+    """The words beyond release 1 that a party must speak, and why."""
+    needs = _features(party, everyone)
+    terminals = {file.terminal.id for file in party.terminals}
+    for file in party.terminals:
+        if file.method != USUAL_METHOD:
+            needs["method"] = f"its terminal plans with the method `{file.method}`"
+    vessels = [vessel for other in everyone for vessel in other.vessels] if terminals else party.vessels
+    if any(vessel.policy or any(getattr(vessel.call, key) is not None for key in INTERESTS) for vessel in vessels):
+        needs["interests"] = "a vessel has a `lateness_cost`, a `passage` or a policy"
+        needs["shifts"] = "a vessel must be asked before a deal changes its times"
+    for vessel in vessels:
+        pinned = vessel.call.pin.terminal or vessel.home
+        if pinned != vessel.home and (terminals & {pinned, vessel.home} or vessel in party.vessels):
+            needs["pin"] = "a call is pinned to a terminal other than its home"
+    return needs
+
+
+def _features(party: PartyFile, everyone: list[PartyFile]) -> dict[str, str]:
     """The features beyond release 1 that a party must know, and why: those in its file, or that a guest may bring."""
     parts: list[Record] = [file.crane for file in party.cranes]
     calls = [file.call for file in party.vessels]

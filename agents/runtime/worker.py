@@ -1,16 +1,19 @@
-"""A party of `run` in a process of its own. Its file and its key come on standard input.
+"""A party of `run` in a process of its own. Its file, its key and a script's classes come on standard input.
 
 It ends when that closes, as it does however the parent dies.
 """
 
+import base64
 import json
 import os
+import pickle
 import sys
 import threading
 
 from berthwise.agents.party_files import PartyFile
 from berthwise.agents.runtime.process import collect_seldom
-from berthwise.agents.runtime.runtimes import serve_party
+from berthwise.agents.runtime.runtimes import BAD_INPUT, serve_party
+from berthwise.solver.errors import InputError
 
 
 def _die_with_parent() -> None:
@@ -26,9 +29,12 @@ def main() -> None:
         os.dup2(2, 1)  # what a user's strategy prints must not end up in the pipe
         brief = json.loads(line)
         file = PartyFile.model_validate(brief["file"])
+        given = pickle.loads(base64.b64decode(brief["given"]))
         try:
-            host = serve_party(file, brief["secret"], None, threading.Event())
+            host = serve_party(file, brief["secret"], None, threading.Event(), given)
             print(json.dumps(host.first_plans() if host else []), file=pipe, flush=True)
+        except InputError:
+            os._exit(BAD_INPUT)
         finally:
             os._exit(0)  # the hub has been told of any failure, and the other threads are blocked in reads
 

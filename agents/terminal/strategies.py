@@ -1,6 +1,10 @@
 """A bidding strategy turns what a change really costs a terminal into the price that it names."""
 
 from berthwise.agents import plugins
+from berthwise.solver.errors import InputError
+
+#: The largest price that a message can carry.
+DEAREST = 1e15
 
 
 class Strategy:
@@ -43,5 +47,30 @@ class Concession(Markup):
 STRATEGIES: dict[str, type[Strategy]] = {"truthful": Strategy, "markup": Markup, "concession": Concession}
 
 
-def strategy_named(spec: str, place: str = "strategy", files: bool = True) -> Strategy:
-    return plugins.create(spec, Strategy, STRATEGIES, place, files)
+class Checked(Strategy):
+    """A user's strategy, whose every price must be a finite number."""
+
+    def __init__(self, strategy: Strategy) -> None:
+        self.strategy = strategy
+
+    def price(self, cost: float, progress: float) -> float:
+        asked = self.strategy.price(cost, progress)
+        try:
+            if abs(asked) <= DEAREST:
+                return float(asked)
+        except (TypeError, ValueError):
+            pass
+        raise InputError(
+            f"strategy: {type(self.strategy).__name__}.price gave {asked!r} for a cost of {cost:g}. "
+            f"Return a finite number, of at most {DEAREST:g}."
+        )
+
+
+def strategy_named(choice: plugins.Choice[Strategy], place: str = "strategy", files: bool = True) -> Strategy:
+    """One of our strategies, or a user's own. Errors name `place`."""
+    return plugins.create(choice, Strategy, STRATEGIES, place, files)
+
+
+def checked(strategy: Strategy) -> Strategy:
+    """The strategy as a terminal should use it."""
+    return strategy if type(strategy) in STRATEGIES.values() else Checked(strategy)

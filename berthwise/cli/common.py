@@ -26,7 +26,11 @@ Strategy = Annotated[
     list[str] | None,
     Option(metavar="[TERMINAL=]NAME", help="truthful, markup, concession or FILE.py:CLASS. May be repeated."),
 ]
-BEHAVIOURS = "deterministic, buffered, reactive, collaborative, recoverable, robust or bay_level"
+BEHAVIOURS = "deterministic, buffered, reactive, collaborative, recoverable, robust, bay_level or FILE.py:CLASS"
+Policy = Annotated[
+    list[str] | None, Option(metavar="[CALL=]NAME", help="on_time, just_in_time or FILE.py:CLASS. May be repeated.")
+]
+Method = Annotated[str, Option(metavar="NAME", help="default, exact, search, fcfs, iga, swo or rolling.")]
 Baseline = Annotated[Path | None, Option(metavar="PLAN", help="The plan that shift_end and shift_position count from.")]
 Work = Annotated[
     int | None, Option(help="A limit in moves of the search. Unlike --seconds, it gives the same result every time.")
@@ -78,9 +82,19 @@ def pairs(items: list[str], option: str) -> Iterator[tuple[str, str]]:
 
 
 def by_terminal(items: list[str] | None, case: "Case") -> dict[str, str]:
-    items, terminals = items or [], [terminal.id for terminal in case.terminals]
+    return _by_name(items or [], [terminal.id for terminal in case.terminals])
+
+
+def by_call(items: list[str] | None, case: "Case") -> dict[str, str]:
+    from berthwise.agents.runtime.choices import every_call
+
+    return _by_name(items or [], [call.id for call in every_call(case)])
+
+
+def _by_name(items: list[str], names: list[str]) -> dict[str, str]:
+    """An item with no `NAME=` is for all that no other item names."""
     named = dict(pairs([item for item in items if "=" in item], ""))
-    return {terminal: item for item in items if "=" not in item for terminal in terminals} | named
+    return {name: item for item in items if "=" not in item for name in names} | named
 
 
 def report(case: "Case", plan: "Plan", as_json: bool, footer: str = "") -> None:

@@ -14,9 +14,12 @@ from berthwise.cli.common import (
     CaseFile,
     Json,
     Mechanism,
+    Method,
+    Policy,
     Seed,
     Strategy,
     Work,
+    by_call,
     by_terminal,
     console,
     errors,
@@ -47,6 +50,8 @@ def split(
     mechanism: Mechanism = None,
     strategy: Strategy = None,
     behaviour: Annotated[list[str] | None, Option(metavar="[TERMINAL=]NAME", help=f"{BEHAVIOURS}.")] = None,
+    policy: Policy = None,
+    method: Method = "default",
     work: Work = None,
     seed: Seed = 0,
     patience: Annotated[
@@ -60,8 +65,17 @@ def split(
 
     with errors(False):
         loaded = load_case(case)
-        chosen = {"strategy": by_terminal(strategy, loaded), "behaviour": by_terminal(behaviour, loaded)}
-        port = Run(loaded, api.run_settings(loaded, mechanism, seconds=None, work=work, seed=seed, **chosen), each=each)
+        settings = api.run_settings(
+            mechanism,
+            strategy=by_terminal(strategy, loaded),
+            behaviour=by_terminal(behaviour, loaded),
+            policy=by_call(policy, loaded),
+            method=method,
+            seconds=None,
+            work=work,
+            seed=seed,
+        )
+        port = Run(loaded, settings, each=each)
         paths = deployment.split(
             port.file.but(patience=patience), port.parties, out, hub, dict(pairs(key or [], "--key"))
         )

@@ -12,9 +12,12 @@ from berthwise.cli.common import (
     CaseFile,
     Json,
     Mechanism,
+    Method,
+    Policy,
     Seed,
     Strategy,
     Work,
+    by_call,
     by_terminal,
     console,
     errors,
@@ -34,6 +37,8 @@ def run(
     behaviour: Annotated[
         list[str] | None, Option(metavar="[TERMINAL=]NAME", help=f"{BEHAVIOURS}. May be repeated.")
     ] = None,
+    policy: Policy = None,
+    method: Method = "default",
     seconds: Annotated[float | None, Option(help="A limit on each terminal's solving, for each decision.")] = None,
     work: Work = None,
     seed: Seed = 0,
@@ -53,6 +58,8 @@ def run(
             mechanism=mechanism,
             strategy=by_terminal(strategy, loaded),
             behaviour=by_terminal(behaviour, loaded),
+            policy=by_call(policy, loaded),
+            method=method,
             seconds=seconds,
             work=work,
             seed=seed,
@@ -67,7 +74,7 @@ def run(
 @app.command()
 def plan(
     case: CaseFile,
-    method: Annotated[str, Option(metavar="NAME", help="default, exact, search, fcfs, iga or swo.")] = "default",
+    method: Method = "default",
     behaviour: Annotated[str | None, Option(metavar="NAME", help=f"{BEHAVIOURS}.")] = None,
     seconds: Annotated[float | None, Option(help="A limit on solving. 10 unless --work is given.")] = None,
     work: Work = None,

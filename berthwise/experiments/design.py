@@ -3,8 +3,9 @@
 import hashlib
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import version
 from itertools import product
 from pathlib import Path
@@ -12,19 +13,23 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from berthwise.agents import plugins
+from berthwise.agents import plugins, user_code
 from berthwise.agents.negotiation.mechanisms import mechanism_named
+from berthwise.agents.parcels import Parcel, packed
+from berthwise.agents.runtime import choices
 from berthwise.agents.terminal.strategies import strategy_named
 from berthwise.api import RUN_WORK
 from berthwise.experiments.disruptions import Disruption
+from berthwise.experiments.fingerprints import fingerprint
 from berthwise.loading import load_case
-from berthwise.solver.behaviours import behaviour_named
 from berthwise.solver.errors import InputError
 from berthwise.solver.model.case import Case
 from berthwise.solver.model.fields import Amount, Count, Name, Positive, Record, parse, suggestion
 from berthwise.sources.generators import generate
 
-AXES = ("case", "disruption", "behaviour", "method", "mechanism", "strategy", "work", "seconds")
+AXES = ("case", "disruption", "behaviour", "method", "mechanism", "strategy", "policy", "work", "seconds")
+#: The axes on which a user's own class may stand.
+PLUGINS = ("mechanism", "strategy", "behaviour", "policy")
 MOST_TRIALS = 100_000
 
 
@@ -49,14 +54,25 @@ class Trial:
 
     labels: Mapping[str, str]  # its value on each axis
     case: Mapping[str, Any]
-    options: Mapping[str, Any]  # for the function of `berthwise` that `command` names
+    #: For the function of `berthwise` that `command` names. A class or an object is there as a spec or a fingerprint.
+    options: Mapping[str, Any]
     command: str
+    parcel: Parcel | None = None  # those classes and objects, by axis and by terminal or call
 
-    @property
+    def arguments(self) -> dict[str, Any]:
+        """The options, with a new copy of each class and object in its place."""
+        arguments = dict(self.options)
+        for (axis, name), choice in (self.parcel.open() if self.parcel else {}).items():
+            arguments[axis] = choice if name is None else arguments[axis] | {name: choice}
+        return arguments
+
+    @cached_property
     def key(self) -> str:
         """Changes with anything that could change the result, the code of a user's own classes included."""
-        specs = [self.options.get("mechanism") or "", *self.options.get("strategy", {}).values()]
-        sources = [file.read_text(errors="replace") for spec in specs if (file := plugins.file_of(spec))]
+        given = [self.options.get(axis) or "" for axis in PLUGINS]
+        specs = [spec for value in given for spec in (value.values() if isinstance(value, dict) else [value])]
+        files = [path for spec in specs if (file := plugins.file_of(spec)) for path in user_code.with_neighbours(file)]
+        sources = [path.read_text(errors="replace") for path in files]
         return hashlib.sha256(
             json.dumps([version("berthwise"), self.command, self.case, self.options, sources], sort_keys=True).encode()
         ).hexdigest()[:24]
@@ -65,6 +81,39 @@ class Trial:
         share = effort * len(self.case["terminals"])
         limits = {name: math.ceil(self.options[name] * share) for name in ("work", "seconds") if self.options[name]}
         return Trial({}, self.case, {"seed": self.options["seed"], **limits}, "plan")
+
+
+class _Shelf:
+    """The user's classes and objects in one design, each packed and fingerprinted once."""
+
+    def __init__(self) -> None:
+        self._parcels: dict[object, Parcel] = {}
+        self._names: dict[int, str] = {}
+
+    def take(self, options: Mapping[str, Any]) -> tuple[dict[str, Any], Parcel | None]:
+        """The options with a name for each class and object, and those in a parcel."""
+        named = dict(options)
+        own: dict[tuple[str, str | None], object] = {}
+        for axis in (axis for axis in PLUGINS if options.get(axis) is not None):
+            if isinstance(given := options[axis], dict):
+                named[axis] = {name: self._name(choice) for name, choice in given.items()}
+                own |= {(axis, name): choice for name, choice in given.items()}
+            else:
+                named[axis] = self._name(given)
+                own[axis, None] = given
+        own = {place: choice for place, choice in own.items() if not isinstance(choice, str)}
+        key = tuple((place, id(choice)) for place, choice in own.items())
+        if own and key not in self._parcels:
+            self._parcels[key] = packed(own)
+        return named, self._parcels.get(key)
+
+    def _name(self, choice: object) -> str:
+        """A class that is just as its file says goes by its spec, and anything else by its fingerprint."""
+        if isinstance(choice, str):
+            return choice
+        if id(choice) not in self._names:
+            self._names[id(choice)] = fingerprint(choice) or plugins.spec_of(choice)
+        return self._names[id(choice)]
 
 
 def axes(design: Design, source: str) -> dict[str, list[Any]]:
@@ -81,7 +130,7 @@ def axes(design: Design, source: str) -> dict[str, list[Any]]:
         labels = [label(value) for value in values]
         if not labels or len(set(labels)) < len(labels):
             raise InputError(f"{source}: grid.{name}: needs values that differ. Remove repeats, or give each a `name`.")
-    for name in found.keys() & ({"method"} if design.command == "run" else {"mechanism", "strategy"}):
+    for name in found.keys() & ({"mechanism", "strategy", "policy"} if design.command == "plan" else set()):
         raise InputError(f"{source}: grid.{name}: does not go with command = {design.command!r}. Remove one of them.")
     if "case" not in found:
         raise InputError(f"{source}: grid.case: this is required. Name a case file, or a table with `generator`.")
@@ -96,15 +145,23 @@ def axes(design: Design, source: str) -> dict[str, list[Any]]:
 
 
 def label(value: Any) -> str:
+    """What a value is called in the results. An object with no words of its own shows its plain attributes."""
     if isinstance(value, Mapping):
         parts = (str(item) if key in ("generator", "kind") else f"{key}={label(item)}" for key, item in value.items())
         return str(value["name"]) if "name" in value else " ".join(parts)
-    return value.__name__ if isinstance(value, type) else str(value)
+    if isinstance(value, type):
+        return value.__name__
+    if str(value) != object.__repr__(value):
+        return str(value)
+    attributes = getattr(value, "__dict__", {}).items()
+    shown = (f"{key}={item!r}" for key, item in attributes if isinstance(item, str | int | float) and key[0] != "_")
+    return f"{type(value).__name__}({', '.join(shown)})"
 
 
 def trials(design: Design, source: str, folder: Path) -> Iterator[Trial]:
     """Every point of the grid, checked before anything runs. Paths are relative to `folder`."""
     grid, cases = axes(design, source), {}
+    shelf = _Shelf()
     for values in product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         shaping = {axis: v for axis, v in point.items() if axis in ("case", "disruption", "seed") or "." in axis}
@@ -112,10 +169,11 @@ def trials(design: Design, source: str, folder: Path) -> Iterator[Trial]:
             if (key := repr(shaping)) not in cases:
                 case = _case(shaping, folder)
                 cases[key] = case, case.to_dict()
-            options = _options(design.command, point, cases[key][0], folder)
+            options, parcel = shelf.take(_options(design.command, point, cases[key][0], folder))
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
-        yield Trial({axis: label(value) for axis, value in point.items()}, cases[key][1], options, design.command)
+        labels = {axis: label(value) for axis, value in point.items()}
+        yield Trial(labels, cases[key][1], options, design.command, parcel)
 
 
 def _case(point: Mapping[str, Any], folder: Path) -> Case:
@@ -162,35 +220,42 @@ def _assign(node: Any, path: list[str], value: Any, axis: str) -> None:
 
 
 def _options(command: str, point: Mapping[str, Any], case: Case, folder: Path) -> dict[str, Any]:
-    names = [terminal.id for terminal in case.terminals]
+    """The arguments of `run` or `plan`, checked. Those that release 1 lacked are left out unless they matter."""
+    terminals = [terminal.id for terminal in case.terminals]
+    method = str(point.get("method", choices.USUAL_METHOD))
 
-    def spec(value: Any) -> str:
-        return plugins.spec_of(value) if isinstance(value, type) else plugins.relative_to(folder, str(value))
+    def located(choice: Any) -> Any:
+        is_spec = isinstance(choice, str | Path | None)
+        return plugins.relative_to(folder, str(choice)) if is_spec else choice
 
-    def by_terminal(axis: str, find: Callable[[str], object]) -> dict[str, str]:
+    def for_each(axis: str, names: Collection[str], owner: str) -> dict[str, Any]:
         given = point.get(axis, {})
-        given = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
-        specs = {name: spec(value) for name, value in given.items() if name != "name"}
-        for name, value in specs.items():
-            if name not in names:
-                raise InputError(f"grid.{axis}: unknown terminal {name!r}. {suggestion(name, names)}")
-            find(value)
-        return specs
+        if isinstance(given, Mapping):  # its `name` is its label
+            given = {name: choice for name, choice in given.items() if name != "name"}
+        return {name: located(choice) for name, choice in choices.for_each(given, names, f"grid.{axis}", owner).items()}
 
     limits = parse(_Limits, {name: point[name] for name in ("work", "seconds") if name in point}, "grid")
-    options = {
+    options: dict[str, Any] = {
         "seed": point["seed"],
         "work": limits.work or (None if limits.seconds else RUN_WORK),
         "seconds": limits.seconds,
     }
     if command == "plan":
-        behaviour, method = str(point.get("behaviour", "deterministic")), str(point.get("method", "default"))
-        behaviour_named(behaviour).check_method(method)
+        behaviour = located(point.get("behaviour", choices.USUAL_BEHAVIOUR))
+        choices.planner_for(behaviour).check_method(method)
         return options | {"behaviour": behaviour, "method": method, "robustness": True}
-    if mechanism := point.get("mechanism") and spec(point["mechanism"]):
-        mechanism_named(mechanism)
-    choices = {
-        "behaviour": by_terminal("behaviour", behaviour_named),
-        "strategy": by_terminal("strategy", strategy_named),
-    }
-    return options | choices | {"mechanism": mechanism}
+    if (mechanism := point.get("mechanism")) not in (None, ""):
+        mechanism_named(mechanism := located(mechanism))
+    behaviours = for_each("behaviour", terminals, "terminal")
+    choices.planners(case, behaviours, method)
+    strategies = for_each("strategy", terminals, "terminal")
+    for strategy in strategies.values():
+        strategy_named(strategy)
+    options |= {"mechanism": mechanism, "behaviour": behaviours, "strategy": strategies}
+    if policies := for_each("policy", [call.id for call in choices.every_call(case)], "call"):
+        for policy in {id(policy): policy for policy in policies.values()}.values():
+            choices.policy_for(policy)
+        options["policy"] = policies
+    if method != choices.USUAL_METHOD:
+        options["method"] = method
+    return options

@@ -70,7 +70,7 @@ class Results:
 
     @property
     def compared(self) -> str:
-        usual = [axis for axis in ("mechanism", "strategy", "behaviour") if axis in self.varied]
+        usual = [axis for axis in ("mechanism", "strategy", "behaviour", "policy") if axis in self.varied]
         return self.design.compare or next(iter(usual + self.varied[::-1]), "case")
 
     def values(self, measure: str, where: Mapping[str, str]) -> dict[tuple[str, ...], float]:

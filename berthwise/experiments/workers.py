@@ -7,11 +7,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from berthwise import api
+from berthwise.agents.runtime import choices
 from berthwise.agents.runtime.process import collect_seldom
 from berthwise.experiments.design import Trial
 from berthwise.loading import load_case
 from berthwise.report.story import guests
-from berthwise.solver.behaviours import behaviour_named
 from berthwise.solver.check.costs import charges
 from berthwise.solver.check.rules import as_carried_out
 from berthwise.solver.errors import BerthwiseError, InputError
@@ -35,13 +35,19 @@ def _planned(plan: Plan) -> Result:
 
 
 def _measure(trial: Trial) -> Result:
-    behaviours = trial.options.get("behaviour", {})
-    for name in [behaviours] if isinstance(behaviours, str) else behaviours.values() or ["deterministic"]:
-        behaviour_named(name).prepare(trial.options.get("method", "default"))  # compiling is not timed
-    began, case = time.monotonic(), load_case(trial.case)
+    case = load_case(trial.case)
+    options = trial.arguments()
+    method = options.get("method", choices.USUAL_METHOD)
     if trial.command == "plan":
-        return _planned(api.plan(case, **trial.options)) | {"time": round(time.monotonic() - began, 3)}
-    plan = api.run(case, inline=True, **trial.options)
+        planners = [choices.planner_for(options.get("behaviour", choices.USUAL_BEHAVIOUR))]
+    else:
+        planners = list(choices.planners(case, options["behaviour"], method).values())
+    for planner in planners:
+        planner.prepare(method)  # compiling is not timed
+    began = time.monotonic()
+    if trial.command == "plan":
+        return _planned(api.plan(case, **options)) | {"time": round(time.monotonic() - began, 3)}
+    plan = api.run(case, inline=True, **options)
     outcome = plan.negotiation
     assert outcome
     gains = {

@@ -8,13 +8,18 @@ import mesa
 
 from berthwise.agents.base import Agent
 from berthwise.agents.hub.outcome import History
+from berthwise.agents.negotiation.mechanisms import Mechanism
+from berthwise.agents.plugins import Choice, Choices
 from berthwise.agents.runtime import split
 from berthwise.agents.runtime.run import Run
 from berthwise.agents.runtime.runtimes import Inline
 from berthwise.agents.terminal.agent import TerminalAgent
+from berthwise.agents.terminal.strategies import Strategy
+from berthwise.agents.vessel.policies import Policy
 from berthwise.api import run_settings
 from berthwise.loading import CaseSource, load_case
 from berthwise.protocol import messages as m
+from berthwise.solver.behaviours.own import Behaviour
 from berthwise.solver.errors import InputError
 from berthwise.solver.model.case import in_hindsight, noticed
 from berthwise.solver.model.plan import Plan
@@ -36,38 +41,62 @@ class PortAgent(mesa.Agent):  # type: ignore[misc]
         self.state = self.model.scene.states.get(self.address, "")
 
 
+class Terminal(PortAgent):
+    """A terminal, which plans its quay and bids."""
+
+
+class Vessel(PortAgent):
+    """The vessel of one call."""
+
+
+class Crane(PortAgent):
+    """A quay crane."""
+
+
+KINDS = {"terminal": Terminal, "vessel": Vessel, "crane": Crane}
+
+
 class PortModel(mesa.Model):  # type: ignore[misc]
-    """The first step makes the first plans. Each later one moves the clock by `hours`. At the end `plan` is set."""
+    """The first step makes the first plans. Each later one moves the clock by `hours`. At the end `plan` is set.
+
+    The reporters are those of `mesa.DataCollector`, and are collected beside our own.
+    """
 
     def __init__(
         self,
         case: CaseSource | None = None,
-        behaviour: str | Mapping[str, str] | None = None,
-        mechanism: str | None = None,
+        behaviour: Choices[Behaviour] | None = None,
+        mechanism: Choice[Mechanism] | None = None,
         seed: int = 0,
         work: int | None = None,
         hours: float = 4,
+        strategy: Choices[Strategy] | None = None,
+        policy: Choices[Policy] | None = None,
+        method: str = "default",
+        model_reporters: Mapping[str, Any] | None = None,
+        agent_reporters: Mapping[str, Any] | None = None,
     ) -> None:
         self.case, self.hours = load_case(case), hours
-        self._port = Run(self.case, run_settings(self.case, mechanism, None, behaviour, None, work, seed))
+        self._port = Run(self.case, run_settings(mechanism, strategy, behaviour, policy, method, None, work, seed))
         super().__init__(rng=seed)
         self.narrator, self.scene = Narrator(self.case), Scene.before_the_start(self.case)
         self.plan: Plan | None = None
         self.running: bool = True
         self._inline: Inline | None = None
         self._hub, self._timeline = self._port.open(self.narrator, live=True)
+        measures = {name: lambda model, name=name: getattr(model.scene, name) for name in MEASURES}
         self.datacollector = mesa.DataCollector(
-            {name: lambda model, name=name: getattr(model.scene, name) for name in MEASURES},
-            {"kind": "kind", "name": "name", "state": "state"},
+            _joined(measures, model_reporters, "model_reporters"),
+            _joined({"kind": "kind", "name": "name", "state": "state"}, agent_reporters, "agent_reporters"),
         )
 
     def step(self) -> None:
         if not self.running:
             return
         if self._inline is None:
-            self._inline = Inline(self._hub, self._port.file, self._port.parties)
+            self._inline = self._port.inline(self._hub)
             for agent in (agent for host in self._inline.hosts for agent in host.agents.values()):
-                PortAgent(self, agent)
+                KINDS[agent.address.partition("/")[0]](self, agent)
             self._inline.settle()
         else:
             for _ in range(max(1, math.ceil(self.hours / self.case.grid.hours))):
@@ -110,3 +139,12 @@ class PortModel(mesa.Model):  # type: ignore[misc]
         self.scene = Scene.of(known, now, terminals, self._hub.ledger.holders)
         self.agents.do("step")
         self.datacollector.collect(self)
+
+
+def _joined(ours: Mapping[str, Any], theirs: Mapping[str, Any] | None, place: str) -> dict[str, Any]:
+    """Our reporters and the user's."""
+    if not isinstance(theirs, Mapping | None):
+        raise InputError(f"{place}: {theirs!r} is not a dictionary. For `mesa.batch_run`, put yours in a list.")
+    for name in ours.keys() & (theirs or {}).keys():
+        raise InputError(f"{place}: {name!r} is collected already. Choose another name.")
+    return {**ours, **(theirs or {})}

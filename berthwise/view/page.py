@@ -45,12 +45,13 @@ class Watched(PortModel):
         behaviour: str = AS_IN_THE_CASE,
         mechanism: str = AS_IN_THE_CASE,
         seed: str = "0",
+        method: str = "default",
     ) -> None:
         planner, rules = (None if name == AS_IN_THE_CASE else name for name in (behaviour, mechanism))
         work = int(os.environ.get("BERTHWISE_WORK") or 0) or None
         self.error, self.board, self.pending, self._worker = "", "", 0, ThreadPoolExecutor(1)
         try:
-            super().__init__(CASES[case], planner, rules, seed=int(seed), work=work)
+            super().__init__(CASES[case], planner, rules, seed=int(seed), work=work, method=method)
         except ValueError as error:
             super().__init__(work=work)
             self.error = str(error) if isinstance(error, BerthwiseError) else "The seed must be a whole number."
@@ -192,6 +193,7 @@ PARAMETERS = {
     "case": _choice("Case (then Reset)", list(CASES)),
     "behaviour": _choice("Behaviour", [AS_IN_THE_CASE, *BEHAVIOURS]),
     "mechanism": _choice("Mechanism", [AS_IN_THE_CASE, *MECHANISMS]),
+    "method": _choice("Method", list({name: None for planner in BEHAVIOURS.values() for name in planner.methods})),
     "seed": {"type": "InputText", "label": "Seed", "value": "0"},
 }
 

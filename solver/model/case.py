@@ -21,6 +21,16 @@ from berthwise.solver.tolerances import DUST
 class Case(CaseKeys):
     """Everything that a planner is told. Build one with `berthwise.load_case`."""
 
+    # `mesa.batch_run` would take an iterable case for a list of cases. `dict(case)` uses the two methods below.
+    __iter__ = None  # type: ignore[assignment]
+
+    def keys(self) -> Iterable[str]:
+        """The names of its fields."""
+        return type(self).model_fields.keys()
+
+    def __getitem__(self, key: str) -> Any:
+        return vars(self)[key]
+
     @model_validator(mode="wrap")
     @classmethod
     def _validate(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:

@@ -1,5 +1,7 @@
 import csv
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -51,16 +53,90 @@ def test_a_sweep_with_ones_own_classes_and_a_failure(tmp_path):
 
 def test_a_sweep_resumes_and_dask_gives_the_same(tmp_path):
     distributed = pytest.importorskip("distributed")
-    rows = berthwise.experiment(SMALL, out=tmp_path / "local", workers=1)
-    assert not any(row["error"] for row in rows)
+
+    class Fee(berthwise.Strategy):
+        def __init__(self, fee):
+            self.fee = fee
+
+        def price(self, cost, progress):
+            return cost + self.fee
+
+    class Plain(berthwise.Behaviour):
+        pass
+
+    own = {"strategy": Fee(5), "behaviour": {"A": Plain}, "policy": berthwise.Policy, "method": "search"}
+    design = SMALL | {"grid": SMALL["grid"] | own}
+    rows = berthwise.experiment(design, out=tmp_path / "local", workers=1)
+    assert {(row["strategy"], row["error"]) for row in rows} == {("Fee(fee=5)", "")}
     lost, *kept = sorted((tmp_path / "local" / "runs").iterdir())
     lost.write_text("{")
     stored = [json.loads(path.read_text()) for path in kept]
-    assert timeless(berthwise.experiment(SMALL, out=tmp_path / "local")) == timeless(rows)
+    assert timeless(berthwise.experiment(design, out=tmp_path / "local")) == timeless(rows)
     assert [json.loads(path.read_text()) for path in kept] == stored  # with the seconds that they took
     with distributed.LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        remote = berthwise.experiment(SMALL, out=tmp_path / "dask", scheduler=cluster.scheduler_address)
+        remote = berthwise.experiment(design, out=tmp_path / "dask", scheduler=cluster.scheduler_address)
     assert timeless(remote) == timeless(rows)
+
+
+KEYS = """
+from pathlib import Path
+import berthwise
+from berthwise.experiments.design import Design, trials
+
+RATE = 0.1
+
+class Fee(berthwise.Strategy):
+    kinds = ("a", "b")
+
+    def __init__(self, fee=1):
+        super().__init__()
+        self.fee = fee
+        self.names = {"x", "y", "z"}
+
+    def price(self, cost, progress):
+        return cost + self.fee + RATE * (progress in {"p", "q", "r"})
+
+def key(strategy):
+    grid = {"case": {"generator": "port", "terminals": 1, "calls": 1}, "strategy": strategy}
+    (trial,) = trials(Design(grid=grid), "", Path())
+    return trial.key
+
+print(key(f"{__file__}:Fee"), key(Fee), key(Fee()), key(Fee()), key(Fee(2)))
+RATE = 0.2
+print(key(Fee), key(Fee()))
+RATE = 0.1
+Fee.price = lambda self, cost, progress: cost
+print(key(Fee))
+"""
+
+
+def test_a_key_changes_with_a_class_or_an_object_and_with_nothing_else(tmp_path):
+    (script := tmp_path / "keys.py").write_text(KEYS)
+    first, second = (subprocess.check_output([sys.executable, script], text=True).split() for _ in range(2))
+    assert first == second
+    by_file, by_class, one, same, *others = first
+    assert (by_file, one) == (by_class, same)
+    assert len({by_class, one, *others}) == 6
+
+
+def test_a_key_changes_with_a_notebooks_class_and_with_a_module_beside_a_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def key(strategy):
+        return next(trials(Design(grid=SMALL["grid"] | {"strategy": strategy}), "", tmp_path)).key
+
+    def from_cell(fee):
+        exec(source.format(fee), names := {})
+        return key(names["Fee"])
+
+    def from_file(fee):
+        (tmp_path / "key_rates.py").write_text(f"FEE = {fee}")
+        return key("keyed.py:Fee")
+
+    source = "import berthwise\nclass Fee(berthwise.Strategy):\n    def price(self, cost, progress): return {}"
+    (tmp_path / "keyed.py").write_text("import key_rates\n" + source.format("key_rates.FEE"))
+    assert from_cell(1) == from_cell(1) != from_cell(2)
+    assert from_file(1) == from_file(1) != from_file(2)
 
 
 def test_intervals_are_paired_by_seed():
@@ -78,6 +154,8 @@ def test_intervals_are_paired_by_seed():
         ({"mechanism": ["none", "none"]}, "needs values that differ"),
         ({"set.terminals.Z.quay": 5}, "nothing at 'Z'"),
         ({"strategy": {"Z": "markup"}}, "unknown terminal 'Z'"),
+        ({"policy": {"Z": "just_in_time"}}, "unknown call 'Z'"),
+        ({"method": "rolling"}, "Terminal A is deterministic: method: unknown name"),
     ],
 )
 def test_a_bad_grid_is_refused_before_anything_runs(tmp_path, grid, words):

@@ -10,7 +10,7 @@ import pytest
 import berthwise
 from berthwise.agents.terminal.agent import TerminalAgent
 from berthwise.files import BUNDLED
-from tests.support.build import call, case, command, terminal, write
+from tests.support.build import call, case, command, storm_port, terminal, write
 
 NAMES = ("<script>alert(1)</script>", "한진 부산")
 PORT = case(
@@ -45,6 +45,48 @@ def test_a_mesa_user_steps_it_and_disrupts_it():
     }
     model.run_model()
     assert (model.plan.cost, model.plan.negotiation.alone) == (6 + 12 + 3, 6 + 21 + 12)
+
+
+def test_a_mesa_user_gives_objects_and_reporters():
+    class Learner(berthwise.Strategy):
+        seen = 0
+
+        def price(self, cost, progress):
+            self.seen += 1
+            return cost
+
+    class Plain(berthwise.Behaviour):
+        pass
+
+    learner, behaviour, policy = Learner(), Plain(), berthwise.Policy()
+    model = berthwise.PortModel(
+        storm_port(),
+        {"A": behaviour},
+        work=2000,
+        strategy=learner,
+        policy={"V": policy},
+        method="search",
+        model_reporters={"seen": lambda model: learner.seen},
+        agent_reporters={"class": lambda agent: type(agent).__name__},
+    )
+    model.run_model()
+    assert model.plan.cost == 5 and model.datacollector.model_vars["seen"][-1] == learner.seen > 0
+    rows = model.datacollector.get_agent_vars_dataframe()
+    assert set(zip(rows["kind"], rows["class"], strict=True)) == {
+        ("terminal", "Terminal"),
+        ("vessel", "Vessel"),
+        ("crane", "Crane"),
+    }
+    inner = {agent.name: agent.inner for agent in model.agents}
+    assert inner["V"].policy is policy
+    assert (inner["A"].book.behaviour.behaviour, inner["A"].book.method) == (behaviour, "search")
+
+
+def test_batch_run_takes_a_case_for_one_value():
+    port = berthwise.load_case(PORT)
+    rows = mesa.batch_run(berthwise.PortModel, {"case": port, "work": 2000}, display_progress=False)
+    assert {row["RunId"] for row in rows} == {0}
+    assert berthwise.load_case(dict(port)) == port
 
 
 @pytest.fixture(scope="module")
