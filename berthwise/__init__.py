@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from berthwise.experiments.sweep import experiment
     from berthwise.loading import load_case, load_plan
     from berthwise.schedules.importing import import_schedule
-    from berthwise.solver.behaviours.own import Behaviour
+    from berthwise.solver.behaviours.own import Behaviour, Task
     from berthwise.solver.check.rules import Violation
     from berthwise.solver.errors import BerthwiseError, InputError, NoPlanError
     from berthwise.solver.model.case import Case
@@ -40,6 +40,7 @@ __all__ = [
     "PortModel",
     "Price",
     "Strategy",
+    "Task",
     "Verdict",
     "Violation",
     "check",
@@ -66,7 +67,7 @@ _HOMES = {
     "loading": ["load_case", "load_plan"],
     "sources.generators": ["generate"],
     "schedules.importing": ["import_schedule"],
-    "solver.behaviours.own": ["Behaviour"],
+    "solver.behaviours.own": ["Behaviour", "Task"],
     "solver.model.case": ["Case"],
     "solver.check.rules": ["Violation"],
     "solver.errors": ["BerthwiseError", "InputError", "NoPlanError"],

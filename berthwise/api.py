@@ -81,11 +81,6 @@ def plan(
     final, before = in_hindsight(case), None if baseline is None else load_plan(baseline, case)
     start = before if warm_start is None else load_plan(warm_start, case)
     situation = Situation(plan=start if start and method != "fcfs" else Plan(berthings=()), baseline=before)
-    if now is not None:
-        if before is None or warm_start is not None:
-            raise InputError("now: needs a baseline, and takes no warm start. Give the plan that was being followed.")
-        hours = math.ceil(hours_from(case, now, "now") / case.grid.hours - 1e-9) * case.grid.hours
-        situation = Situation(hours, so_far(final, before, hours), before)
 
     from berthwise.agents.runtime.choices import planner_for
     from berthwise.agents.slips import naming_the_line
@@ -95,6 +90,12 @@ def plan(
     if isinstance(behaviour, Mapping):
         raise InputError("behaviour: one planner has one behaviour. Give that, or use `run` for one by terminal.")
     planner = planner_for(("deterministic" if now is None else "reactive") if behaviour is None else behaviour)
+    if now is not None:
+        if before is None or warm_start is not None:
+            raise InputError("now: needs a baseline, and takes no warm start. Give the plan that was being followed.")
+        hours = math.ceil(hours_from(case, now, "now") / case.grid.hours - 1e-9) * case.grid.hours
+        past = so_far(final, before if planner.by_bay else before.but(paths=()), hours)
+        situation = Situation(hours, past, before)
     folder = None if out is None else prepare_folder(out)
     planner.prepare(method)
     meter = Meter(budget)

@@ -121,7 +121,9 @@ class Run:
                 first_plans = run_processes(hub, self.file, self.parties, self._given)
             self.first_plans = merged(map(Plan.model_validate, first_plans))
         except NoPlanError as error:
-            self._name_the_conflict(now := hub.ledger.now)
+            now = hub.ledger.now
+            if not self.file.by_bay:  # crane paths can serve calls that a berth plan cannot
+                self._name_the_conflict(now)
             raise NoPlanError(
                 f"No valid plan was found at {when(self.case, now)}: {error}. Loosen a limit.", error.calls
             ) from None

@@ -132,7 +132,7 @@ class LeastWorstCase(Reactive):
         layout, plan, verdict = turns.best
         plan = plan or robust.realise(layout, request.meter.part(work=REALISE_RUN * len(robust.names)))
         assert plan
-        return plan, _made_sure(turns.adversary, plan, verdict)
+        return plan, _made_sure(robust, plan, verdict)
 
     def worth(self, case: Case, situation: Situation, plan: Plan) -> float:
         """The worst case, or the plan's cost where nothing is left to go wrong or no guarantee holds."""
@@ -179,16 +179,14 @@ def _from_now(request: Request) -> RobustProblem:
 def _worst_case(request: Request) -> float:
     """Of the positions and the order of the request's plan, with what is already spent."""
     robust, plan = _from_now(request), request.situation.plan
-    adversary = Adversary(robust)
-    return _made_sure(adversary, plan, adversary.judge(robust.layout_of(plan), plan, request.meter))
+    return _made_sure(robust, plan, Adversary(robust).judge(robust.layout_of(plan), plan, request.meter))
 
 
-def _made_sure(adversary: Adversary, plan: Plan, verdict: Verdict) -> float:
+def _made_sure(robust: RobustProblem, plan: Plan, verdict: Verdict) -> float:
     """A verdict with what is already spent. A bid is the difference of two, so that of a small set is made exact."""
-    robust = adversary.robust
     if not verdict.exact and robust.within.size <= FEW_SCENARIOS:
         meter = Meter(Budget(work=VERDICT_WORK), robust.request.meter.stop)
-        again = adversary.judge(robust.layout_of(plan), plan, meter)
+        again = Adversary(robust).judge(robust.layout_of(plan), plan, meter)
         verdict = min(verdict, again, key=lambda own: own.cost)
     return total([verdict.cost, robust.nominal.constant]) if verdict.cost < math.inf else math.inf
 

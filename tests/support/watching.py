@@ -48,7 +48,10 @@ def watched(case, work, seed=0, **settings):
         terminals = [agent for agent in agents if isinstance(agent, TerminalAgent)]
         return Moment(
             now,
-            {agent.id: (agent.book.copy(), agent.setting) for agent in terminals},
+            {
+                agent.id: (replace(agent.book.copy(), inherited=dict(agent.book.inherited)), agent.setting)
+                for agent in terminals
+            },
             {agent.id: agent.book.ties(agent.setting.connections) for agent in terminals},
             {agent.address: agent.received for agent in agents if isinstance(agent, TerminalAgent | VesselAgent)},
         )
