@@ -32,7 +32,12 @@ MEASURES = {
     "rounds": "Rounds",
     "messages": "Messages",
     "time": "Seconds",
+    "anchor_hours": "Hours at anchor",
+    "fuel": "Fuel, t",
+    "co2": "CO2, t",
 }
+#: In runs.csv, `error` follows so many measures, as it always has.
+BEFORE_ERROR = 15
 
 
 class Interval(NamedTuple):
@@ -100,7 +105,8 @@ class Results:
         return _by_seed({key: value - theirs[key] for key, value in ours.items() if key in theirs})
 
     def runs_csv(self) -> str:
-        return _csv([*self.axes, *MEASURES, "error"], self.rows)
+        names = list(MEASURES)
+        return _csv([*self.axes, *names[:BEFORE_ERROR], "error", *names[BEFORE_ERROR:]], self.rows)
 
     def gains_csv(self) -> str:
         rows = (row | {"party": party, "gain": gain} for row in self.rows for party, gain in row["gains"].items())

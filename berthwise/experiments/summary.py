@@ -40,7 +40,8 @@ def _present(results: Results, measures: tuple[str, ...]) -> list[str]:
 
 
 def _main(results: Results) -> list[str]:
-    return _present(results, ("cost", "saving", "resilience", "share", "changes", "buffer", "repaired"))
+    sailing = ("anchor_hours", "fuel", "co2") if _present(results, ("fuel",)) else ()
+    return _present(results, ("cost", *sailing, "saving", "resilience", "share", "changes", "buffer", "repaired"))
 
 
 def _parties(results: Results) -> dict[str, str]:

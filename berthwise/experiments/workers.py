@@ -63,6 +63,9 @@ def _measure(trial: Trial) -> Result:
             item.term == "missed_connection" for item in charges(as_carried_out(case, plan), plan)
         ),
         "changes": round(sum(account.changes for account in outcome.terminals.values()), 6),
+        "anchor_hours": outcome.anchor_hours,
+        "fuel": outcome.fuel,
+        "co2": outcome.co2,
         "rounds": outcome.rounds,
         "messages": outcome.messages,
         "time": round(time.monotonic() - began, 3),

@@ -44,6 +44,12 @@ def _vessel(rng: random.Random, name: str, kind: _Class, quay: int) -> Document:
     return {"id": name, "length": length, "preferred": rng.randrange(0, quay - length + 1, 10), **gang}
 
 
+def _passage(kind: _Class, hours: float) -> Document:
+    """Speeds and fuel are those of LINERLIB's classes of 1,600, 8,400 and 15,000 TEU. The ranges of speed are ours."""
+    speed, fuel = {FEEDER: (14, 23.7), MEDIUM: (16.5, 82.2), JUMBO: (17, 126.9)}[kind]
+    return {"miles": speed * hours, "min_speed": speed - 5, "max_speed": speed + 4, "fuel": fuel, "at_speed": speed}
+
+
 def _rail(prefix: str, count: int, **crane: float) -> list[Document]:
     return [{"id": f"{prefix}{k + 1}", **crane} for k in range(count)]
 
@@ -180,6 +186,7 @@ class Run(Recipe):
     max_guests: Few | None = None
     closure: Annotated[int, Field(ge=0, le=1000)] = 24
     known: Annotated[int, Field(ge=0, le=1000)] = 0
+    passages: bool = False  # whether each vessel is under way at hour 0, at the design speed of its class
 
     def document(self, rng: random.Random) -> Document:
         # A call takes 21 crane-hours on average, and a terminal has 8 cranes.
@@ -227,6 +234,7 @@ class Run(Recipe):
                     "due": eta + math.ceil(moves / 30 / kind.cranes[1]) + 1,
                 }
                 | {"costs": {"late": 100 * kind.rank, "transfer": round(0.8 * moves)}}
+                | ({"passage": _passage(kind, eta)} if self.passages and eta else {})
             )
 
 
