@@ -18,6 +18,8 @@ from tests.support.watching import Moment, costs, gains, mixed_port, watched
 
 #: The hour at which the closure becomes known, for the behaviours that differ only in how they repair.
 REPAIRS = {"reactive": 2, "collaborative": 2}
+#: A central planner that saves less than this share has found a luckier plan, not a gain from transfers.
+NOISE = 0.005
 
 
 def nobody_loses(bench: Bench) -> None:
@@ -39,13 +41,13 @@ def nobody_loses(bench: Bench) -> None:
 
 
 def _central(bench: Bench, case: Case, behaviour: str, before: Moment) -> Moment:
-    """The port if one planner with this behaviour, and ten times the work, chose the terminals.
+    """The port if one planner with this behaviour, and twice the work of all the terminals, chose the terminals.
 
     Each terminal then plans its calls by its own behaviour from that plan, so that the measure is the agents' own.
     """
     books = {name: book for name, (book, _) in before.books.items()}
     past = {"baseline": merged(book.promised for book in books.values()), "now": before.now} if before.now else {}
-    plan = bench.plan(case, behaviour=behaviour, work=10 * RUN_WORK, **past).plan
+    plan = bench.plan(case, behaviour=behaviour, work=len(books) * RUN_WORK, **past).plan
     times = {b.call: (b.start, b.end) for b in plan.berthings}
     found = {}
     for name, (book, setting) in before.books.items():
@@ -78,11 +80,10 @@ def by_behaviour(bench: Bench) -> None:
             everyone = {terminal.id: behaviour for terminal in case.terminals}
             before, after = watched(case, RUN_WORK, bench.seed, behaviours=everyone)[1][-1]
             moments = before, after, _central(bench, case, behaviour, before)
-            alone, negotiated, central = (math.fsum(costs(moment).values()) for moment in moments)
+            alone, negotiated, central = (math.fsum(costs(moment, work=20_000).values()) for moment in moments)
             ours.append(alone - negotiated)
-            theirs.append(alone - central)
-            if bench.only:
-                row(f"  seed {seed}", alone, negotiated, central)
+            theirs.append(alone - central if alone - central > NOISE * alone else 0.0)
+            row(f"  seed {seed}", alone, negotiated, central)
         # Where the agents do better than the planner, that counts as all of the gain and no more.
         shares = [min(1.0, a / b) if b > SLACK else 1.0 for a, b in zip(ours, theirs, strict=True)]
         row(behaviour, f"{fmean(shares):.1%}", f"{min(shares):.1%}", f"{sum(ours) / sum(theirs):.1%}")

@@ -95,6 +95,21 @@ class BayBook(Book):
         case, situation = coarse.remainder(self._whole(setting, others), [self.logbook(setting)], situation, now)
         return coarse.barred(coarse.eased(case, self.eased), self.barred), situation
 
+    def estimated(self, setting: Case, now: float, others: Iterable[Call]) -> tuple[Case, Situation]:
+        """Each bay takes whole steps, and a step of travel. Hard limits are left for the paths to judge."""
+        case, situation = self.posed(setting, now, {}, others)
+        log = self.logbook(setting)
+        true = {call.id: call for call in self.case(setting, others).calls}
+        per_step = fmean(crane.rate for crane in setting.terminals[0].cranes) * setting.grid.step
+
+        def slowed(call: Call) -> Call:
+            bays = [moves for moves in log.left(setting, true[call.id]) if moves]
+            steps = sum(up(moves / per_step) for moves in bays) + max(0, len(bays) - call.max_cranes)
+            return call.but(moves=max(call.moves or 0.0, steps * per_step))
+
+        limited = any(call.latest is not None or call.pin.start is not None for call in true.values())
+        return (case if limited else case.but(calls=tuple(map(slowed, case.calls)))), situation
+
     def offsets(self, setting: Case, now: float, others: Iterable[Call]) -> dict[str, float]:
         """For each call, an estimate of the cranes' own costs, which a berth plan does not see.
 

@@ -73,6 +73,10 @@ class Book:
         situation = Situation(now, self.draft.plan, baseline, dict(self.excused), elsewhere, self.foreseen)
         return self.case(setting, others), replace(situation, lapsed=self.draft.lapses)
 
+    def estimated(self, setting: Case, now: float, others: Iterable[Call]) -> tuple[Case, Situation]:
+        """What the search minimises in its estimates."""
+        return self.behaviour.pose(*self.posed(setting, now, {}, others))
+
     def offsets(self, setting: Case, now: float, others: Iterable[Call]) -> Mapping[str, float]:
         """What each call adds to the worth, beyond what the search's estimates count."""
         return self.behaviour.offsets(*self.posed(setting, now, {}, others))

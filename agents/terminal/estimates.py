@@ -13,11 +13,9 @@ from berthwise.solver.model.parts import Call
 
 #: An estimate at effort 1 gets this share of the allowance for a whole negotiation.
 QUOTE_SHARE = 1 / 600
-#: Estimates leave this share of the allowance, for binding and for the final plan. A rough book needs more.
-RESERVE = 0.2
-ROUGH_RESERVE = 0.7
-#: The share of the allowance for one plan by a rough book's own behaviour.
-TRIAL_SHARE = 1 / 16
+#: The share of the allowance that estimates may spend. The rest is for binding, of which a rough book needs more.
+ESTIMATES_SHARE = 0.8
+ROUGH_ESTIMATES_SHARE = 0.25
 #: The share of what is left that the last search may spend. The rest is for CP-SAT.
 FINAL_SHARE = 0.9
 #: The effort for the plain plan from which a rough book's estimates count.
@@ -35,6 +33,10 @@ class _Known(NamedTuple):
     bound: Book | None = None  # the book that a deal would make the real one
 
 
+def _less(budget: Budget, spent: Meter) -> Budget:
+    return Budget(budget.seconds - spent.elapsed, budget.work - spent.work)
+
+
 class Estimator:
     """Open for one negotiation. Once its allowance is spent, it knows only what it has already worked out."""
 
@@ -44,6 +46,7 @@ class Estimator:
         self.now = now
         self.seed = seed
         self.allowance = self.left = allowance
+        self._for_estimates = allowance * (ROUGH_ESTIMATES_SHARE if book.rough else ESTIMATES_SHARE)
         self.urgent = False  # a call has no berth, so the allowance is no limit
         self.candidates: dict[str, Call] = {}
         self._pricer: Pricer | None = None
@@ -62,7 +65,7 @@ class Estimator:
     def pricer(self) -> Pricer:
         if self._pricer is None:
             book, others = self.book, self.candidates.values()
-            posed = book.behaviour.pose(*book.posed(self.setting, self.now, {}, others))
+            posed = book.estimated(self.setting, self.now, others)
             self._pricer = Pricer(*posed, self.seed, by_cp_sat=book.method == "exact")
             self._offsets = book.offsets(self.setting, self.now, others)
             self._current = None
@@ -91,19 +94,18 @@ class Estimator:
         """What a call costs here besides what the pricer counts."""
         return self._offsets.get(name, 0.0)
 
-    def _meter(self, work: float, reserve: float) -> Meter | None:
-        """A meter for so much work, unless that would eat into the reserve. Infinity is all that is left."""
+    def _meter(self, work: float, within: Budget, share: float = 1.0) -> Meter | None:
+        """A meter for so much work and a share of the time, if that is within a budget. Infinity is what is left."""
         if self.urgent:
             return Meter(Budget(work=max(URGENT_WORK, work)))
-        kept = self.allowance * reserve
         if work == math.inf:
             return Meter(self.left * FINAL_SHARE)
-        if self.left.work - work < kept.work or self.left.seconds < kept.seconds:
+        if work > min(within.work, self.left.work) or min(within.seconds, self.left.seconds) <= 0:
             return None
-        return Meter(Budget(self.left.seconds, work))
+        return Meter(Budget(min(self.left.seconds, self.allowance.seconds * share), work))
 
     def _pay(self, meter: Meter) -> None:
-        self.left = Budget(self.left.seconds - meter.elapsed, self.left.work - meter.work)
+        self.left = _less(self.left, meter)
 
     def _search(
         self,
@@ -114,10 +116,11 @@ class Estimator:
         prices: Mapping[str, float] | None = None,
     ) -> Variant | None:
         work = math.inf if effort == math.inf else max(1.0, self.allowance.work * QUOTE_SHARE * effort)
-        if (meter := self._meter(work, ROUGH_RESERVE if self.book.rough else RESERVE)) is None:
+        if (meter := self._meter(work, self._for_estimates)) is None:
             return None
         variant = self.pricer.vary(start, set(calls), meter, others, prices)
         self._pay(meter)
+        self._for_estimates = _less(self._for_estimates, meter)
         return variant
 
     def _relevant(self, calls: frozenset[str], others: Elsewhere) -> Elsewhere:
@@ -165,7 +168,8 @@ class Estimator:
         variant = known.variant if known else self.current
         trial = self.book.copy()
         trial.calls = {name: call for name, call in (self.candidates | self.book.calls).items() if name in calls}
-        if rough and (meter := self._meter(math.inf if final else self.allowance.work * TRIAL_SHARE, 0.0)):
+        share = self.book.behaviour.bid_share
+        if rough and (meter := self._meter(math.inf if final else self.allowance.work * share, self.left, share)):
             trial.stale = True
             trial.replan(self.setting, self.now, others, meter, self.seed)
         elif known and not rough:

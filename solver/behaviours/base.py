@@ -35,6 +35,8 @@ class Planner:
     }
     #: Whether the cost of what `pose` poses is only an estimate of its `worth`, so that a bid needs a `draft`.
     rough = False
+    #: The share of a negotiation's allowance that such a draft gets.
+    bid_share = 1 / 20
     by_bay = False
 
     def check_case(self, case: Case) -> None:

@@ -27,6 +27,8 @@ from berthwise.solver.tolerances import SLACK, total
 
 #: After so many rounds of search that gain nothing, CP-SAT takes over.
 PATIENCE = 6
+#: Likewise for an agent's plans against single scenarios.
+ANSWERS = 3
 #: In an agent, the shares of the budget for a plan with no delays, and of the rest for writing out the best layout.
 PLAIN_SHARE = 0.25
 LAST_SHARE = 0.15
@@ -44,6 +46,7 @@ class LeastWorstCase(Reactive):
 
     methods: ClassVar[Mapping[str, Method]] = OUR_METHODS | {"rolling": portfolio.default}
     rough = True
+    bid_share = 1 / 10
 
     def prepare(self, method: str = "default") -> None:
         super().prepare(method)
@@ -90,6 +93,8 @@ class LeastWorstCase(Reactive):
         robust = turns.robust
         if robust.stage is None and method != "exact":
             self._try_buffers(turns)
+            if robust.request.in_agent:
+                turns.answer(ANSWERS)
         proving = method == "exact" or (method == "default" and robust.within.size <= LISTABLE)
         if method in ("default", "search"):
             turns.search(*((PATIENCE, 0.3) if proving else (40, 0.95)))

@@ -222,6 +222,10 @@ class Adversary:
         self.screened += len(uppers)
         return self._worst_listed(layout, uppers, meter)
 
+    def refute(self, layout: Layout, suspects: Sequence[Delays], cost: float, meter: Meter) -> Delays | None:
+        """The first of some scenarios that shows the layout's worst case to be no lower than `cost`."""
+        return next((s for s in suspects if meter.used < 1 and reached(cost, self.cost(layout, s, meter).lower)), None)
+
     def _against_rules(self, layout: Layout, verdict: Verdict, meter: Meter, rules: Sequence[int]) -> Verdict:
         """The lowest of `verdict` and the guarantees that these heuristics give."""
         if stage := self.robust.stage:

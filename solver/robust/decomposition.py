@@ -13,6 +13,7 @@ At all times, `best` is a layout that the adversary has judged, and no layout ha
 
 import math
 import random
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,7 +21,11 @@ import numpy as np
 
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.graphs import components
+from berthwise.solver.methods import portfolio
+from berthwise.solver.methods.solve import draft
 from berthwise.solver.model.plan import Plan
+from berthwise.solver.model.scenarios import under
+from berthwise.solver.model.settings import Scenario
 from berthwise.solver.robust.adversary import STEADY_RULES, Adversary, Verdict
 from berthwise.solver.robust.anneal import EXACT, MEMO, Trial, reshuffle
 from berthwise.solver.robust.master import Floors, master
@@ -38,6 +43,10 @@ MASTER_SHARE = 0.95
 PASS_SHARE = 0.7
 #: The most moves for each call in making a plan of a layout.
 REALISE_RUN = 300
+#: The same in planning one scenario.
+ANSWER_RUN = 60
+#: In an agent, a layout first meets the latest so many critical scenarios.
+SUSPECTS = 4
 #: CP-SAT's workers in the proof.
 WORKERS = 8
 
@@ -112,6 +121,12 @@ class Decomposition:
             if plan is None:
                 return None
             layout = self.robust.layout_of(plan)
+        robust = self.robust
+        if robust.request.in_agent and not robust.stage and robust.within.size <= LISTABLE:
+            # CP-SAT is slow to judge every scenario, and most layouts fail in one that has been worst before.
+            suspects = self.critical[: -SUSPECTS - 1 : -1]
+            if scenario := self.adversary.refute(layout, suspects, self.best.verdict.cost, self.meter):
+                return Verdict(math.inf, scenario)
         found = self._judged(layout, plan, self.meter.part(VERDICT_SHARE), rules)
         if found.verdict.cost < self.best.verdict.cost - DUST:
             self.best = found
@@ -168,6 +183,25 @@ class Decomposition:
             if not large:
                 self._floor(self.critical[-1])
             idle = 0 if self.best.verdict.cost < before.cost else idle + 1
+
+    def answer(self, patience: int) -> None:
+        """Try the cheapest layout for the latest critical scenario, until that has failed `patience` times in a row.
+
+        It needs only the ordinary search, so it serves where there is no compiled second stage.
+        """
+        robust = self.robust
+        request = robust.request
+        idle = 0
+        while idle < patience and self.open:
+            before = self.best.verdict.cost
+            scenario = self.best.verdict.scenario if idle == 0 else self.random.choice(self.critical[-SUSPECTS:])
+            case = under(request.case, Scenario(delays=robust.within.in_hours(scenario)))
+            situation = replace(request.situation, plan=self.best.plan or request.situation.plan)
+            meter = self.meter.part(REALISE_SHARE, ANSWER_RUN * len(robust.names))
+            found = draft(case, situation, meter, self.random.getrandbits(31), portfolio.search)
+            if not found.unserved:
+                self.consider(robust.layout_of(found.plan))
+            idle = 0 if self.best.verdict.cost < before else idle + 1
 
     def prove(self) -> None:
         """The paper's decomposition. The master looks only for layouts that beat the best."""

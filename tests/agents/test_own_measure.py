@@ -109,9 +109,10 @@ def test_a_call_is_rescued_with_no_effort_left_and_no_help_from_the_mechanism(be
     class Idle(berthwise.Mechanism):
         pass
 
-    assert run(fault("pinned-elsewhere"), mechanism=Idle, behaviour=behaviour, work=1).cost == 3
+    port = storm_port(pin={"terminal": "B"}, bays=[{"offset": 10, "moves": 2}])
+    assert run(port, mechanism=Idle, behaviour=behaviour, work=1).cost == 5
     with pytest.raises(berthwise.NoPlanError, match="A has no place for V"):
-        run(fault("pinned-elsewhere"), mechanism="none", behaviour=behaviour)
+        run(port, mechanism="none", behaviour=behaviour)
 
 
 @pytest.mark.parametrize("shares", [{"A": 0, "B": 0}, {"Z": 1}, {"A": -1, "B": 2}, {"A": float("nan")}, [1, 2]])

@@ -73,7 +73,8 @@ def test_a_vessel_that_refuses_the_cheapest_host_goes_to_the_next():
 
 def queue(policy, *events):
     """W holds the quay until hour 20, and V could be there at 10."""
-    calls = call("W", length=100, moves=20, latest=20), call("V", length=100, eta=10, passage=PASSAGE, policy=policy)
+    whole = {"length": 100, "bays": [{"offset": 25, "moves": 1}]}
+    calls = call("W", moves=20, latest=20, **whole), call("V", eta=10, passage=PASSAGE, policy=policy, **whole)
     return case(*calls, events=list(events), scenarios=[{}], uncertainty={"groups": 1, "budget": 0, "max_delay": 0})
 
 
