@@ -177,6 +177,8 @@ class TerminalAgent(Agent):
             ):
                 self._vetted(book.calls[name].but(**changes or {}))
                 book.stale, book.shaken = True, book.shaken or "moves" in (changes or ())
+                if begun and book.is_idle_from(name, self._ordered_until):  # more work would break its gang's rules
+                    book.excused.setdefault(name, self._ordered_until)
                 if changes is None:
                     del book.calls[name]
                 else:

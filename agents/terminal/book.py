@@ -44,6 +44,14 @@ class Book:
     def has_left(self, call: str, now: float) -> bool:
         return any(b.call == call and b.end <= now + SLACK for b in self.draft.plan.berthings)
 
+    def is_idle_from(self, call: str, now: float) -> bool:
+        """Whether a vessel's cranes have left it before this hour, so that it only waits or unmoors."""
+        for b in self.draft.plan.berthings:
+            if b.call == call and any(b.cranes):
+                last = max(k for k, gang in enumerate(b.cranes, 1) if gang)
+                return b.start + (b.end - b.start) * last / len(b.cranes) < now - SLACK
+        return False
+
     @property
     def worth(self) -> float:
         """What the plan is worth to the behaviour, as a cost. It is known after `replan` or `appraise`."""

@@ -77,7 +77,7 @@ class Own(Planner):
         placed = {b.call for b in plan.berthings} | {sent.call for sent in plan.outsourced}
         served = case.but(calls=tuple(call for call in case.calls if call.id in placed))
         plan = Plan(berthings=plan.berthings, maintenance=plan.maintenance, outsourced=plan.outsourced)
-        broken = violations(served, plan, request.situation.excused) or list(buffer_cranes(served, plan))
+        broken = violations(served, plan, request.situation.excused, task.now) or list(buffer_cranes(served, plan))
         if broken:
             reasons = "; ".join(map(str, broken[:MOST_SHOWN]))
             raise InputError(f"{self.name}.plan gave a plan that is not valid: {reasons}")

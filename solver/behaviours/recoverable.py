@@ -99,7 +99,7 @@ class Recoverable(Planner):
         points = explorer.front(request.situation.plan, wanted, earlier)
         chosen = next((point for point in points if wanted is None or point.level >= wanted - DUST), points[-1])
         plan = costed(case, explorer.written_out(chosen.state, scenarios), request.situation.baseline)
-        if broken := violations(case, plan, request.situation.excused):
+        if broken := violations(case, plan, request.situation.excused, request.situation.now):
             raise AssertionError(f"berthwise has a bug: its own plan breaks {broken[0]}")
         assert plan.recovery
         return plan.but(recovery=priced(case, plan, plan.recovery, request.situation.baseline))

@@ -40,7 +40,10 @@ def so_far(case: Case, baseline: Plan, now: float) -> Plan:
     then = case.but(terminals=terminals, calls=tuple(calls[name] for name in begun))
     # A vessel that is still alongside has not had all its work yet.
     alongside = {name for name, b in begun.items() if b.end > now + SLACK}
-    broken = [fault for fault in violations(then, past) if not (fault.rule == 5 and fault.calls[0] in alongside)]
+    # One that was to leave at this very moment may yet be kept back.
+    staying = {name for name, b in begun.items() if b.end > now - SLACK}
+    broken = violations(then, past, alongside=staying)
+    broken = [fault for fault in broken if not (fault.rule == 5 and fault.calls[0] in alongside)]
     if broken := broken or list(crane_paths(then, past, {}, alongside)):
         raise InputError(
             f"baseline: what it has done by {when(case, now)} does not fit the case ({broken[0]}). "

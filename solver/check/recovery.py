@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from berthwise.solver.check.costs import costed
-from berthwise.solver.check.rules import Violation, violations
+from berthwise.solver.check.rules import Violation, held_stretch, violations
 from berthwise.solver.model.case import Case, hourly_rate, when
 from berthwise.solver.model.parts import Call, Crane, Terminal
 from berthwise.solver.model.plan import Berthing, Plan, Recovery, ScenarioPlan
@@ -25,7 +25,9 @@ def expected_stay(call: Call, terminal: Terminal) -> tuple[float, float]:
     if call.due is not None and call.due > call.eta:
         return call.due, call.due - call.eta
     gang = sorted(crane.rate for crane in terminal.cranes)[-call.max_cranes :]
-    hours = min(call.hours_by_cranes or [(call.moves or 1) / sum(gang) / len(gang) ** (terminal.interference - 1)])
+    given = call.hours_by_cranes or (call.hours_by_berth or {}).values()
+    hours = min(given or [call.hours or (call.moves or 1) / sum(gang) / len(gang) ** (terminal.interference - 1)])
+    hours += sum(call.moorings(terminal))
     leaves = call.eta + hours if call.due is None else call.due
     return leaves, hours
 
@@ -78,7 +80,7 @@ def priced(case: Case, plan: Plan, recovery: Recovery, baseline: Plan | None = N
 
 
 def _available(crane: Crane, plan: Plan, start: float, end: float) -> bool:
-    idle = [(outage.start, outage.end) for outage in crane.outages]
+    idle = [times for outage in crane.outages for times in outage.occurrences(start, end)]
     idle += [(s.start, s.end) for s in plan.maintenance if crane.maintenance and s.crane == crane.id]
     return not any(since < end - SLACK and start < until - SLACK for since, until in idle)
 
@@ -117,10 +119,14 @@ def repeats(case: Case, plan: Plan) -> Iterator[Violation]:
     cycle = case.recoverable.repeat
     if not cycle:
         return
-    lengths = {call.id: call.length for call in case.calls}
+    held = {b.call: held_stretch(case, b) for b in plan.berthings}
     clearance = {terminal.id: terminal.clearance for terminal in case.terminals}
     for a, b in product(plan.berthings, repeat=2):
-        if a.terminal == b.terminal and -lengths[b.call] + SLACK < b.position - a.position < lengths[a.call] - SLACK:
+        if (
+            a.terminal == b.terminal
+            and held[a.call][0] < held[b.call][1] - SLACK
+            and held[b.call][0] < held[a.call][1] - SLACK
+        ):
             hours = b.end + b.buffer + clearance[b.terminal] - a.start
             if hours > cycle + SLACK:
                 message = f"{a.call} and {b.call} use one stretch over {hours:g} h, too long to repeat"

@@ -1,4 +1,4 @@
-"""The checker: rules 1 to 6 of a valid plan, in plain Python that shares no logic with the solvers.
+"""The checker: rules 1 to 6 and 12 of a valid plan, in plain Python that shares no logic with the solvers.
 
 docs/formats.md states the rules. Times here are hours and positions are metres, as in the user's documents.
 A stay is *overtaken* when an event strikes its terminal while it is alongside. From then on it is *excused*
@@ -8,31 +8,20 @@ from closures, from `latest`, from `min_cranes` and from keeping its gang, as no
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
+from berthwise.solver.check.harbour import enough_tugs, manoeuvres, may_manoeuvre
+from berthwise.solver.check.violation import Violation as Violation
+from berthwise.solver.check.violation import first_meeting
 from berthwise.solver.model.case import Case, home, in_hindsight, noticed, rates, struck_terminal, when
-from berthwise.solver.model.events import Breakdown, Closing, Workload
-from berthwise.solver.model.parts import Call, Crane, Maintenance, Terminal
+from berthwise.solver.model.events import AtTerminal, Restricting, TugShortage, Workload
+from berthwise.solver.model.parts import Berth, Call, Crane, Maintenance, Period, Terminal
 from berthwise.solver.model.plan import Berthing, Plan, Service
 from berthwise.solver.tolerances import SLACK
 
 #: A plan may claim maintenance of any length. This many hours past the longest job, more periods show nothing new.
 _YEAR = 8760
-
-
-@dataclass(frozen=True)
-class Violation:
-    """A broken rule. `rule` is its number in docs/formats.md."""
-
-    rule: int
-    calls: tuple[str, ...]
-    message: str
-    cranes: tuple[str, ...] = ()  # those whose maintenance is at fault
-
-    def __str__(self) -> str:
-        return f"rule {self.rule}: {self.message}"
 
 
 class _Stay(NamedTuple):
@@ -42,6 +31,21 @@ class _Stay(NamedTuple):
     terminal: Terminal
     berthing: Berthing
     excused_from: float  # when an event overtook the stay; infinity if none did
+
+    @property
+    def berth(self) -> Berth | None:
+        return next((berth for berth in self.terminal.berths if berth.id == self.berthing.berth), None)
+
+    @property
+    def held(self) -> tuple[float, float]:
+        """The stretch that it keeps to itself."""
+        berth, left = self.berth, self.berthing.position
+        return berth.stretch if berth and berth.single else (left, left + self.call.length)
+
+    def working(self, step: float) -> tuple[float, float]:
+        """From the end of mooring to the start of unmooring."""
+        mooring, unmooring = (math.ceil(hours / step - SLACK) * step for hours in self.call.moorings(self.terminal))
+        return self.berthing.start + mooring, self.berthing.end - unmooring
 
     def breaks(self, rule: int, message: str) -> Violation:
         return Violation(rule, (self.call.id,), f"{self.call.id} {message}")
@@ -60,13 +64,22 @@ class _Holder(NamedTuple):
     parked: tuple[str, ...] = ()  # the crane's id, if it is one
 
 
-def violations(case: Case, plan: Plan, excused: Mapping[str, float] | None = None) -> list[Violation]:
+def violations(
+    case: Case,
+    plan: Plan,
+    excused: Mapping[str, float] | None = None,
+    now: float = 0.0,
+    alongside: Collection[str] = (),
+) -> list[Violation]:
     """Every rule that the plan breaks once the case's events have happened.
 
     `excused` says from when each stay was overtaken by an event. A plan as carried out gets that from the events.
+    Tugs that set out before `now` are not judged. The stays of the calls still `alongside` go on after the plan's end.
     """
+    withdrawn = []
     if plan.carried_out:
         excused = overtaken(case, plan)
+        withdrawn = [noticed(case, event) for event in case.events if isinstance(event, TugShortage)]
         case = as_carried_out(case, plan)
     case = in_hindsight(case)
     calls = {call.id: call for call in case.calls}
@@ -78,19 +91,35 @@ def violations(case: Case, plan: Plan, excused: Mapping[str, float] | None = Non
         if berthing.call in calls and berthing.terminal in terminals:
             since = (excused or {}).get(berthing.call, math.inf)
             stay = _Stay(calls[berthing.call], terminals[berthing.terminal], berthing, since)
-            found += [*_place(case, stay), *_limits(case, stay), *_pin(case, stay)]
-            if berthing.terminal in by_bay:
+            found += [*_berth(stay), *_place(case, stay), *_limits(case, stay), *_pin(case, stay)]
+            if not stay.call.takes_cranes:
+                found += _hours(
+                    case, stay, whole=berthing.call not in alongside, on_grid=berthing.terminal not in by_bay
+                )
+            if berthing.terminal in by_bay or not stay.call.takes_cranes:
                 holders[berthing.terminal].append(_vessel(case, stay, with_cranes=False))
                 continue
             if malformed := list(_well_formed(case, stay)):
                 found += malformed
             else:
+                found += _moorings(case, stay, whole=berthing.call not in alongside)
                 found += [*_gangs(case, stay), *_steady_gang(case, stay), *_work(case, stay)]
             holders[berthing.terminal].append(_vessel(case, stay, with_cranes=not malformed))
     found += _maintenance(case, plan, holders)
-    for on_one_quay in holders.values():
+    for name, on_one_quay in holders.items():
         found += [*_no_overlap(case, on_one_quay), *_crane_order(case, on_one_quay)]
+        found += _shifts(case, terminals[name], on_one_quay)
+    if case.restrictions or case.tide or case.tugs:
+        moves = manoeuvres(case, plan, alongside)
+        found += [*may_manoeuvre(case, moves), *enough_tugs(case, moves, now, withdrawn)]
     return sorted(found, key=lambda violation: violation.rule)
+
+
+def held_stretch(case: Case, berthing: Berthing) -> tuple[float, float]:
+    """The metres that a stay keeps to itself: its own, or all of a single berth."""
+    call = next(call for call in case.calls if call.id == berthing.call)
+    terminal = next(terminal for terminal in case.terminals if terminal.id == berthing.terminal)
+    return _Stay(call, terminal, berthing, math.inf).held
 
 
 def as_carried_out(case: Case, plan: Plan) -> Case:
@@ -107,12 +136,15 @@ def as_carried_out(case: Case, plan: Plan) -> Case:
 
 
 def overtaken(case: Case, plan: Plan) -> dict[str, float]:
-    """When each vessel, while alongside, first met a breakdown, a closure or a new workload at its terminal."""
+    """When each vessel, while alongside, first met news that struck its terminal, or a new workload there."""
     served = {berthing.call: berthing.terminal for berthing in plan.berthings}
     surprises = defaultdict(list)
     for event in case.events:
-        if isinstance(event, Breakdown | Closing):
+        if isinstance(event, AtTerminal):
             surprises[struck_terminal(case, event)].append(noticed(case, event))
+        elif isinstance(event, Restricting | TugShortage):
+            for terminal in getattr(event, "terminals", None) or (t.id for t in case.terminals):
+                surprises[terminal].append(noticed(case, event))
         elif isinstance(event, Workload) and event.call in served:
             surprises[served[event.call]].append(noticed(case, event))
     slow = {t.id: [out for c in t.cranes for out in c.outages if out.pace] for t in in_hindsight(case).terminals}
@@ -120,7 +152,7 @@ def overtaken(case: Case, plan: Plan) -> dict[str, float]:
 
     def since(b: Berthing) -> float:
         # Bay by bay, a terminal learns that a crane is slow only by using it.
-        if b.terminal in by_bay and any(_meet(b.start, b.end, out.start, out.end) for out in slow.get(b.terminal, ())):
+        if b.terminal in by_bay and any(_during(out, b.start, b.end) for out in slow.get(b.terminal, ())):
             return b.start
         return min((t for t in surprises[b.terminal] if b.start + SLACK < t < b.end - SLACK), default=math.inf)
 
@@ -130,6 +162,16 @@ def overtaken(case: Case, plan: Plan) -> dict[str, float]:
 def _meet(a: float, b: float, c: float, d: float) -> bool:
     """Whether the intervals [a, b) and [c, d) overlap."""
     return a < d - SLACK and c < b - SLACK
+
+
+def _during(span: Period, start: float, end: float) -> bool:
+    """Whether a span, or a later occurrence of it, overlaps [start, end)."""
+    return first_meeting(span, start, end) is not None
+
+
+def on_duty(terminal: Terminal, start: float, end: float) -> float:
+    """The most cranes that the shifts let work throughout [start, end). Infinity if there is none."""
+    return min((shift.cranes for shift in terminal.shifts if _during(shift, start, end)), default=math.inf)
 
 
 def _on_grid(value: float, step: float) -> bool:
@@ -171,6 +213,77 @@ def _transfers(case: Case, plan: Plan) -> Iterator[Violation]:
             yield Violation(1, tuple(names), f"{host} takes {', '.join(names)}, but its max_guests is {most}")
 
 
+def _berth(stay: _Stay) -> Iterator[Violation]:
+    """Rule 1: wholly within a berth that it may use, where the terminal has berths."""
+    call, terminal, berthing, _ = stay
+    if (berth := stay.berth) is None and berthing.berth is not None:
+        yield stay.breaks(1, f"lies at berth {berthing.berth}, which {terminal.id} does not have")
+    elif berth is None and terminal.berths:
+        yield stay.breaks(1, f"names no `berth`, but {terminal.id} has berths")
+    elif not call.may_use(berthing.berth):
+        yield stay.breaks(1, f"may not use {berthing.berth or f'{terminal.id}, which has no berths'}")
+    elif berth and not berth.stretch[0] - SLACK <= berthing.position <= berth.stretch[1] - call.length + SLACK:
+        yield stay.breaks(
+            1, f"does not lie wholly within berth {berth.id}, {berth.stretch[0]:g} to {berth.stretch[1]:g} m"
+        )
+
+
+def _hours(case: Case, stay: _Stay, whole: bool, on_grid: bool) -> Iterator[Violation]:
+    """Rules 1, 3 and 5 for a call that takes no cranes. With crane paths, it may stay for part of a period."""
+    call, _, berthing, _ = stay
+    step = case.grid.hours
+    if on_grid and not (_on_grid(berthing.start, step) and _on_grid(berthing.end, step)):
+        yield stay.breaks(1, f"stays from hour {berthing.start:g} to {berthing.end:g}, off the grid of {step:g} h")
+    if any(berthing.cranes):
+        yield stay.breaks(3, "has cranes, but its work is given in hours")
+    begins, ends = stay.working(step)
+    if whole and call.may_use(berthing.berth) and ends - begins < call.hours_at(berthing.berth) - SLACK:
+        yield stay.breaks(
+            5, f"has {max(0, ends - begins):g} h for its work, but needs {call.hours_at(berthing.berth):g}"
+        )
+
+
+def _moorings(case: Case, stay: _Stay, whole: bool) -> Iterator[Violation]:
+    """Rule 3: no crane works while it moors or unmoors."""
+    begins, ends = stay.working(case.grid.hours)
+    times = [time for time, gang in _periods(case, stay.berthing) if gang]
+    if times and times[0] < begins - SLACK:
+        yield stay.breaks(3, f"has cranes at {when(case, times[0])}, while it moors")
+    if whole and times and times[-1] >= ends - SLACK:
+        yield stay.breaks(3, f"has cranes at {when(case, times[-1])}, while it unmoors")
+    if whole and ends < begins - SLACK:
+        yield stay.breaks(3, "does not stay long enough to moor and unmoor")
+
+
+def _at_work(case: Case, stay: _Stay) -> list[tuple[float, tuple[str, ...]]]:
+    """The periods in which the rules for its gang hold: from the end of mooring to the last crane, but for stops."""
+    step = case.grid.hours
+    begins, _ = stay.working(step)
+    periods = list(_periods(case, stay.berthing))
+    last = max((time for time, gang in periods if gang and time < stay.excused_from - SLACK), default=-math.inf)
+    return [
+        (time, gang)
+        for time, gang in periods
+        if gang or (begins - SLACK <= time <= last and on_duty(stay.terminal, time, time + step))
+    ]
+
+
+def _shifts(case: Case, terminal: Terminal, holders: list[_Holder]) -> Iterator[Violation]:
+    """Rule 12: no more cranes work than the shift has. A fault that lasts is reported once."""
+    step = case.grid.hours
+    by_period: dict[int, dict[str, int]] = defaultdict(dict)
+    for holder in holders if terminal.shifts else ():
+        for period, cranes in holder.cranes.items() if holder.calls else ():
+            by_period[period][holder.name] = len(cranes)
+    reported = set()
+    for period, gangs in sorted(by_period.items()):
+        most = on_duty(terminal, period * step, (period + 1) * step)
+        if (working := sum(gangs.values())) > most and (names := tuple(gangs)) not in reported:
+            reported.add(names)
+            at = when(case, period * step)
+            yield Violation(12, names, f"{terminal.id} works {working} cranes at {at}, but its shift has {most:g}")
+
+
 def _place(case: Case, stay: _Stay) -> Iterator[Violation]:
     """Rule 1: inside the quay, on the grid, in enough water and outside closures."""
     call, terminal, berthing, excused_from = stay
@@ -181,13 +294,14 @@ def _place(case: Case, stay: _Stay) -> Iterator[Violation]:
     if not _on_grid(left, case.grid.metres):
         yield stay.breaks(1, f"lies at {left:g} m, off the grid of {case.grid.metres:g} m")
     for depth in terminal.depths:
-        if call.draft and call.draft > depth.depth and _meet(left, right, *terminal.span(depth.stretch)):
-            yield stay.breaks(1, f"has a draft of {call.draft:g} m where the depth is {depth.depth:g} m")
+        if call.deepest > depth.depth and _meet(left, right, *terminal.span(depth.stretch)):
+            yield stay.breaks(1, f"has a draft of {call.deepest:g} m where the depth is {depth.depth:g} m")
     until = min(berthing.end, excused_from)
     for closure in terminal.closures:
-        in_time = _meet(berthing.start, until, closure.start, closure.end)
-        if in_time and _meet(left, right, *terminal.span(closure.stretch)):
-            yield stay.breaks(1, f"lies in the closure from {when(case, closure.start)} to {when(case, closure.end)}")
+        start = first_meeting(closure, berthing.start, until)
+        if start is not None and _meet(*stay.held, *terminal.span(closure.stretch)):
+            end = start + closure.end - closure.start
+            yield stay.breaks(1, f"lies in the closure from {when(case, start)} to {when(case, end)}")
 
 
 def _limits(case: Case, stay: _Stay) -> Iterator[Violation]:
@@ -238,7 +352,7 @@ def _periods(case: Case, berthing: Berthing) -> Iterator[tuple[float, tuple[str,
 def _gangs(case: Case, stay: _Stay) -> Iterator[Violation]:
     """Rule 3, period by period. A fault that lasts is reported once, at its first period."""
     first_seen: dict[str, float] = {}
-    for time, gang in _periods(case, stay.berthing):
+    for time, gang in _at_work(case, stay):
         for fault in _gang_faults(case, stay, time, gang):
             first_seen.setdefault(fault, time)
     for fault, time in first_seen.items():
@@ -256,7 +370,7 @@ def _gang_faults(case: Case, stay: _Stay, time: float, gang: tuple[str, ...]) ->
         return
     places = [place for place, crane in enumerate(terminal.cranes) if crane.id in gang]
     for crane in terminal.cranes[min(places) : max(places) + 1]:
-        broken = any(_meet(time, time + case.grid.hours, out.start, out.end) for out in crane.outages)
+        broken = any(_during(out, time, time + case.grid.hours) for out in crane.outages)
         left, right = terminal.span(crane.reach)
         if crane.id not in gang:
             if not broken:  # a gang may work on both sides of a broken crane
@@ -265,12 +379,14 @@ def _gang_faults(case: Case, stay: _Stay, time: float, gang: tuple[str, ...]) ->
             yield f"uses {crane.id}, which has broken down"
         elif berthing.position < left - SLACK or berthing.position + call.length > right + SLACK:
             yield f"is not wholly within the reach of {crane.id}"
+        elif not crane.reaches_across(call):
+            yield f"is {call.rows} rows wide, but {crane.id} reaches only {crane.rows}"
 
 
 def _steady_gang(case: Case, stay: _Stay) -> Iterator[Violation]:
     """Rule 3: a fixed gang keeps its size, or its very cranes, until the stay is excused."""
     gangs = stay.terminal.gangs
-    for (_, before), (time, gang) in pairwise(_periods(case, stay.berthing)):
+    for (_, before), (time, gang) in pairwise(_at_work(case, stay)):
         if time >= stay.excused_from - SLACK:
             return
         if gangs == "fixed_cranes" and set(gang) != set(before):
@@ -308,8 +424,7 @@ def _vessel(case: Case, stay: _Stay, with_cranes: bool) -> _Holder:
     periods = _periods(case, berthing) if with_cranes else ()
     cranes = {round(time / case.grid.hours): [rail[name] for name in gang] for time, gang in periods if gang}
     until = berthing.end + berthing.buffer + terminal.clearance
-    left = berthing.position
-    return _Holder(call.id, (call.id,), left, left + call.length, berthing.start, until, cranes)
+    return _Holder(call.id, (call.id,), *stay.held, berthing.start, until, cranes)
 
 
 def _maintenance(case: Case, plan: Plan, holders: dict[str, list[_Holder]]) -> Iterator[Violation]:

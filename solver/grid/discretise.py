@@ -4,9 +4,9 @@ The situation's `now` sorts the calls into three kinds.
 
 - *Departed* or outsourced: over and done with. It is no job. Its cost is a constant, and a stretch that it still
   holds for clearance is a block for the others.
-- *Alongside*: begun, with work left. It is a job that starts now, where it lies, with the work that remains.
+- *Alongside*: begun, and yet to leave. It is a job that starts now, where it lies, with the work that remains.
   What it has cost so far is in its option's `fixed`.
-- Still to come: a job with an option at each quay that may serve it.
+- Still to come: a job with an option at each quay, or each berth, that may serve it.
 
 Two things hold throughout.
 
@@ -22,13 +22,18 @@ from dataclasses import replace
 
 from berthwise.solver.check.costs import charges
 from berthwise.solver.check.past import paired
+from berthwise.solver.grid.harbour import Harbour, shifts_of
+from berthwise.solver.grid.idling import most_idle, unrolled
 from berthwise.solver.grid.problem import Block, Elsewhere, Job, Kind, Link, Option, Problem, Quay, Situation
 from berthwise.solver.grid.time_costs import NEVER, TimeCosts
+from berthwise.solver.grid.translate import with_gangs
 from berthwise.solver.model.case import Case, home, rates
 from berthwise.solver.model.features import BASELINE_TERMS, features_of
-from berthwise.solver.model.parts import Call, Connection, Maintenance, Terminal
+from berthwise.solver.model.parts import Berth, Call, Connection, Maintenance, Terminal
 from berthwise.solver.model.plan import Berthing, Plan, Service
 from berthwise.solver.tolerances import DUST, SLACK, WORK_TOLERANCE, total
+
+Stretch = tuple[float, float]
 
 #: As a crane's `covers`: it may serve the job at every position, or at none.
 _EVERYWHERE = (0, NEVER)
@@ -51,7 +56,14 @@ def discretise(case: Case, situation: Situation, transfers: bool = True) -> Prob
     A call that has no possible berth becomes a job with no options. Without `transfers`, no call is offered
     another terminal than its own, or the one that it is pinned to or lies at.
     """
-    return _Builder(case, situation, transfers).problem()
+    problem = _Builder(case, situation, transfers).problem()
+    if "every" not in problem.features:
+        return problem
+    # Closures and outages that come again are written out, for as long as a cheapest plan can last.
+    written_out, until = unrolled(case, problem, situation.now)
+    problem = _Builder(written_out, situation, transfers).problem()
+    jobs = (replace(j, last_end=min(j.last_end, until), last_start=min(j.last_start, until - 1)) for j in problem.jobs)
+    return replace(problem, jobs=tuple(jobs), features=problem.features | {"every"})
 
 
 def links(
@@ -99,26 +111,63 @@ class _Builder:
         self.calls = {call.id: call for call in case.calls}
         self.terminals = {terminal.id: terminal for terminal in case.terminals}
         self.baseline = {b.call: b for b in situation.baseline.berthings} if situation.baseline else {}
+        self.harbour = Harbour(case)
+        self.shifts = {terminal.id: shifts_of(terminal, self.hours) for terminal in case.terminals}
         self.alongside: dict[str, Berthing] = {}
         self.departed: list[Berthing] = []
-        for berthing in situation.plan.berthings:
-            if self.now and berthing.call in self.calls and berthing.start < situation.now - DUST:
-                self._recall(berthing)
+        begun = [
+            b for b in situation.plan.berthings if self.now and b.call in self.calls and b.start < situation.now - DUST
+        ]
+        #: The hour and the tugs of each manoeuvre that is past.
+        self.towed = [
+            (hour, self.calls[b.call].tugs) for b in begun for hour in (b.start, b.end) if hour < situation.now - DUST
+        ]
+        for berthing in begun:
+            self._recall(with_gangs(berthing, self.hours))
+        self.tugs = self.harbour.tugs(self.towed)
         self.outsourced = [sent for sent in situation.plan.outsourced if self.now and sent.call in self.calls]
         self.serviced = [s for s in situation.plan.maintenance if self.now and s.start < situation.now - DUST]
 
     def _recall(self, berthing: Berthing) -> None:
-        """Sort a stay that has begun into those that are over and those with work left."""
+        """Sort a stay that has begun into those that are over and those that go on."""
+        now = self.now * self.hours
         gangs = berthing.cranes[: self.now - round(berthing.start / self.hours)]
-        so_far = berthing.but(cranes=gangs, buffer=0.0, buffer_cranes=(), end=min(berthing.end, self.now * self.hours))
+        so_far = berthing.but(cranes=gangs, buffer=0.0, buffer_cranes=(), end=min(berthing.end, now))
         call = self.calls[berthing.call]
-        terminal = self.terminals[berthing.terminal]
-        work, extra = self._work(call, terminal)
-        need = work + extra * abs(berthing.position - (call.preferred or 0)) / self.metres
-        if berthing.end <= self.now * self.hours + DUST or self._done(call, terminal, so_far) >= need - WORK_TOLERANCE:
+        due_out = berthing.end <= now + DUST
+        # With tugs, it leaves no sooner than planned, as others may count on them.
+        ready = due_out or (not self.case.tugs and self._periods_left(call, so_far) == 0)
+        if berthing.end < now - DUST or (ready and self._can_leave(call, berthing.terminal)):
             self.departed.append(so_far)
+            if self.case.tugs and berthing.end >= now - DUST:
+                self.towed.append((now, call.tugs))
         else:
             self.alongside[call.id] = so_far
+
+    def _can_leave(self, call: Call, terminal: str) -> bool:
+        """Whether a vessel may leave at this very moment."""
+        gate = self.harbour.gate(call, terminal, "out")
+        tugs = self.harbour.tugs(self.towed)
+        towed = not tugs or tugs.values(self.now + self.harbour.tug_periods)[self.now :].min() >= call.tugs
+        return bool(towed) and (not gate or gate.at(self.now) > 0)
+
+    def _moorings(self, call: Call, terminal: Terminal) -> tuple[int, int]:
+        mooring, unmooring = call.moorings(terminal)
+        return up(mooring / self.hours), up(unmooring / self.hours)
+
+    def _periods_left(self, call: Call, so_far: Berthing) -> int | None:
+        """How long a stay must still last if it needs no more cranes. None if it does."""
+        terminal = self.terminals[so_far.terminal]
+        mooring, unmooring = self._moorings(call, terminal)
+        if not call.takes_cranes:
+            finish = mooring + up(call.hours_at(so_far.berth) / self.hours)
+        else:
+            work, extra = self._work(call, terminal)
+            need = work + extra * abs(so_far.position - (call.preferred or 0)) / self.metres
+            if self._done(call, terminal, so_far) < need - WORK_TOLERANCE:
+                return None
+            finish = max([mooring, *(k for k, gang in enumerate(so_far.cranes, 1) if gang)])
+        return max(0, finish + unmooring - len(so_far.cranes))
 
     def problem(self) -> Problem:
         """The jobs by earliest start, their links, and the past with its cost."""
@@ -135,7 +184,15 @@ class _Builder:
         problem = Problem(self.hours, self.metres, tuple(self._quays()), tuple(jobs), (), past, spent)
         open_links, missed = links(problem, self.case.connections, self.situation.elsewhere)
         cycle = down((self.situation.repeat or 0) / self.hours)
-        return replace(problem, links=open_links, missed=missed, cycle=cycle, features=self._features())
+        return replace(
+            problem,
+            links=open_links,
+            missed=missed,
+            cycle=cycle,
+            features=self._features(),
+            tugs=self.tugs,
+            tug_periods=self.harbour.tug_periods,
+        )
 
     def _features(self) -> frozenset[str]:
         situation = self.situation
@@ -162,11 +219,17 @@ class _Builder:
                     for k, crane in enumerate(terminal.cranes)
                     for outage in crane.outages
                 ),
-                interchangeable=_one_rate(terminal) and _full_reach(terminal),
+                interchangeable=_one_rate(terminal) and _full_reach(terminal) and self._wide_enough(terminal),
+                shifts=self.shifts[terminal.id],
             )
         for partner in self.case.partners:
             guests = sum(sent.partner == partner.id for sent in self.outsourced)
-            yield Quay(partner.id, NEVER if partner.max_guests is None else partner.max_guests - guests)
+            yield Quay(partner.id, NEVER if partner.max_guests is None else partner.max_guests - guests, outside=True)
+
+    def _wide_enough(self, terminal: Terminal) -> bool:
+        """Whether every crane reaches across every vessel."""
+        shortest = min((crane.rows for crane in terminal.cranes if crane.rows is not None), default=None)
+        return shortest is None or all(call.rows <= shortest for call in self.case.calls)
 
     def _call(self, call: Call) -> Job:
         rate = rates(self.case, call)
@@ -182,7 +245,17 @@ class _Builder:
         length = up(call.length / self.metres)
         time_costs = self._time_costs(call, rate)
         options = tuple(self._options(call, rate, earliest))
-        return Job(call.id, length, earliest, last_start, last_end, options, time_costs, begun=begun)
+        return Job(
+            call.id,
+            length,
+            earliest,
+            last_start,
+            last_end,
+            options,
+            time_costs,
+            begun=begun,
+            size=call.length / self.metres,
+        )
 
     def _time_costs(self, call: Call, rate: Mapping[str, float]) -> TimeCosts:
         """A call that is alongside has no costs of starting here: `_sunk_cost` has them."""
@@ -216,29 +289,44 @@ class _Builder:
             everyone = [*self.terminals, *(partner.id for partner in self.case.partners)]
             hosts = [host for host in everyone if host not in call.refuses]
         for quay, terminal in enumerate(self.case.terminals):
-            if terminal.id in hosts and (option := self._berth(call, rate, quay, earliest)):
-                yield option
+            for berth in terminal.berths or (None,) if terminal.id in hosts else ():
+                name = berth.id if berth else None
+                allowed = name == begun.berth if begun else call.may_use(name)
+                if allowed and (option := self._berth(call, rate, quay, berth, earliest)):
+                    yield option
         for quay, partner in enumerate(self.case.partners, start=len(self.terminals)):
             if partner.id in hosts:
                 yield Option(quay, Kind.OUTSIDE, guest=True, fixed=rate["transfer"] + partner.tariff * call.cargo)
 
-    def _berth(self, call: Call, rate: Mapping[str, float], quay: int, earliest: int) -> Option | None:
-        """The call's option at one terminal, or None if it fits neither the quay nor the cranes."""
+    def _berth(
+        self, call: Call, rate: Mapping[str, float], quay: int, berth: Berth | None, earliest: int
+    ) -> Option | None:
+        """The call's option at one terminal and berth, or None if it fits neither the quay nor the cranes."""
         terminal = self.case.terminals[quay]
         begun = self.alongside.get(call.id)
         guest = terminal.id != home(self.case, call)
-        first = 0
-        last = down((terminal.quay - call.length) / self.metres)
+        left, right = terminal.span(berth.stretch if berth else None)
+        first = up(left / self.metres)
+        last = down((right - call.length) / self.metres)
         position = begun.position if begun else call.pin.position
         if position is not None:
-            first = round(position / self.metres)
-            last = min(last, first)
-        kind, least, most, covers = self._gang_rules(call, terminal)
-        if first > last or least > most:
-            return None
-        work, extra = self._work(call, terminal)
+            first = max(first, round(position / self.metres))
+            last = min(last, round(position / self.metres))
+        mooring, unmooring = self._moorings(call, terminal)
         if begun:
+            timed = self._periods_left(call, begun)
+            mooring = max(0, mooring - len(begun.cranes))
+        elif call.takes_cranes:
+            timed = mooring + unmooring if call.moves == 0 else None
+        else:
+            timed = mooring + up(call.hours_at(berth.id if berth else None) / self.hours) + unmooring
+        kind, least, most, covers = self._gang_rules(call, terminal) if timed is None else (Kind.TIMED, 0, 0, ())
+        if first > last or least > most or (timed is None and not most):
+            return None
+        work, extra = self._work(call, terminal) if timed is None else (0.0, 0.0)
+        if begun and timed is None:
             work -= self._done(call, terminal, begun)
+        single = (left, right) if berth and berth.single else None
         preferred = None if guest else call.preferred
         before = self.baseline.get(call.id)
         # The best reward is credited at once, and each buffer costs what it falls short, so none costs less than 0.
@@ -252,12 +340,12 @@ class _Builder:
             first,
             last,
             hold=up(terminal.clearance / self.hours),
-            blocks=tuple(block for block in self._blocks(call, terminal) if block.end > earliest),
+            blocks=tuple(block for block in self._blocks(call, terminal, single) if block.end > earliest),
             covers=covers,
             min_size=least,
             max_size=most,
             yields=tuple(self._yield(call, terminal, size) for size in range(most + 1)),
-            rated=not (call.hours_by_cranes or _one_rate(terminal)),
+            rated=not (call.hours_by_cranes or _one_rate(terminal) or kind == Kind.TIMED),
             work=work,
             extra_work=extra,
             preferred=self._cells(preferred or 0),
@@ -266,10 +354,27 @@ class _Builder:
             anchor=(anchor or 0) / self.metres,
             anchor_rate=0.0 if anchor is None else rate.get("shift_position", 0) * self.metres,
             planned_size=round(before.gang_size) if before else 0,
-            size_rate=rate.get("shift_cranes", 0) if before and kind != Kind.VARIABLE else 0.0,
+            size_rate=rate.get("shift_cranes", 0) if before and kind not in (Kind.VARIABLE, Kind.TIMED) else 0.0,
             buffer_costs=tuple(max(rewards) - reward for reward in rewards),
+            berth=berth.id if berth else None,
+            single=single and (left / self.metres, right / self.metres),
+            mooring=mooring if timed is None else 0,
+            unmooring=unmooring if timed is None else 0,
+            gate_in=None if begun else self.harbour.gate(call, terminal.id, "in"),
+            gate_out=self.harbour.gate(call, terminal.id, "out"),
+            tugs_in=call.tugs if self.tugs and not begun else 0,
+            tugs_out=call.tugs if self.tugs else 0,
         )
-        return _with_bounds(option, [crane.rate for crane in terminal.cranes], rate.get("crane_hour", 0) * self.hours)
+        if timed is None:
+            crane_period = rate.get("crane_hour", 0) * self.hours
+            option = _with_bounds(option, [crane.rate for crane in terminal.cranes], crane_period)
+        else:
+            resized = abs((begun.gang_size if begun else 0) - before.gang_size) if before else 0
+            fixed_gang = call.hours_by_cranes or terminal.gangs != "variable"
+            fixed = option.fixed + (rate.get("shift_cranes", 0) * resized if fixed_gang else 0.0)
+            option = replace(option, shortest=max(1, timed), longest=max(1, timed), fixed=fixed)
+        idle = most_idle(option, earliest, self.shifts[terminal.id], self.tugs, self.harbour.tug_periods)
+        return replace(option, idle=idle) if idle else option
 
     def _cells(self, metres: float) -> float:
         """A position in cells, which is whole if the checker takes it to be on the grid."""
@@ -298,14 +403,20 @@ class _Builder:
             kind = Kind.FIXED_SIZE
         least = call.min_cranes
         most = min(call.max_cranes, len(terminal.cranes))
-        reaches = () if _full_reach(terminal) else (terminal.span(crane.reach) for crane in terminal.cranes)
-        covers = tuple((up(left / self.metres), down((right - call.length) / self.metres)) for left, right in reaches)
+        covers: tuple[tuple[int, int], ...] = ()
+        if not (_full_reach(terminal) and all(crane.reaches_across(call) for crane in terminal.cranes)):
+            for crane in terminal.cranes:
+                left, right = terminal.span(crane.reach)
+                reach = up(left / self.metres), down((right - call.length) / self.metres)
+                covers += (reach if crane.reaches_across(call) else _NOWHERE,)
+            most = min(most, sum(crane.reaches_across(call) for crane in terminal.cranes))
         if call.id in self.situation.excused:
             return Kind.VARIABLE, 0, most, covers
         begun = self.alongside.get(call.id)
-        if begun and kind != Kind.VARIABLE:
-            least = most = len(begun.cranes[-1])
-            held = [k for k, crane in enumerate(terminal.cranes) if crane.id in begun.cranes[-1]]
+        gang = next((gang for gang in reversed(begun.cranes) if gang), ()) if begun else ()
+        if gang and kind != Kind.VARIABLE:
+            least = most = len(gang)
+            held = [k for k, crane in enumerate(terminal.cranes) if crane.id in gang]
             if kind == Kind.FIXED_CRANES and held:
                 rail = range(len(terminal.cranes))
                 covers = tuple(_EVERYWHERE if held[0] <= k <= held[-1] else _NOWHERE for k in rail)
@@ -338,30 +449,42 @@ class _Builder:
         rate = {crane.id: crane.rate for crane in terminal.cranes}
         return sum(self._yield(call, terminal, len(gang)) * sum(map(rate.__getitem__, gang)) for gang in so_far.cranes)
 
-    def _block(self, length: float, stretch: tuple[float, float], start: float, end: float) -> Block:
-        return block(length, stretch, start, end, self.metres, self.hours)
+    def _block(
+        self, length: float, stretch: Stretch, start: float, end: float, single: Stretch | None = None
+    ) -> Iterator[Block]:
+        """What a stretch that is taken rules out. In a `single` berth that it meets, that is every position."""
+        found = block(length, stretch, start, end, self.metres, self.hours)
+        if single is None:
+            yield found
+        elif single[0] < stretch[1] - SLACK and stretch[0] < single[1] - SLACK:
+            yield found._replace(first=0, last=down(single[1] / self.metres))
 
-    def _blocks(self, call: Call, terminal: Terminal) -> Iterator[Block]:
+    def _held(self, berthing: Berthing) -> Stretch:
+        """The metres that a past stay has kept to itself."""
+        berths = self.terminals[berthing.terminal].berths
+        whole = [berth.stretch for berth in berths if berth.single and berth.id == berthing.berth]
+        return whole[0] if whole else (berthing.position, berthing.position + self.calls[berthing.call].length)
+
+    def _blocks(self, call: Call, terminal: Terminal, single: Stretch | None) -> Iterator[Block]:
         """Where and when a call may not lie: stretches still held, shallows and closures."""
-        yield from self._still_held(call.length, terminal)
+        yield from self._still_held(call.length, terminal, single)
         for b in (*self.departed, *self.alongside.values()) if self.situation.repeat else ():
             if b.terminal == terminal.id:  # the next cycle needs this stretch again
                 since = b.start + (self.situation.repeat or 0) - terminal.clearance
-                stretch = b.position, b.position + self.calls[b.call].length
-                yield self._block(call.length, stretch, since, since)._replace(end=NEVER)
+                yield from self._block(call.length, self._held(b), since, 2 * NEVER * self.hours, single)
         for depth in terminal.depths:
-            if call.draft and call.draft > depth.depth:
-                yield self._block(call.length, terminal.span(depth.stretch), 0, 0)._replace(end=NEVER)
+            if call.deepest > depth.depth:
+                yield from self._block(call.length, terminal.span(depth.stretch), 0, 2 * NEVER * self.hours)
         if call.id not in self.situation.excused:
             for closure in terminal.closures:
-                yield self._block(call.length, terminal.span(closure.stretch), closure.start, closure.end)
+                yield from self._block(call.length, terminal.span(closure.stretch), closure.start, closure.end, single)
 
-    def _still_held(self, length: float, terminal: Terminal) -> Iterator[Block]:
+    def _still_held(self, length: float, terminal: Terminal, single: Stretch | None = None) -> Iterator[Block]:
         """The stretches of departed vessels whose clearance has not run out."""
         for b in self.departed:
             until = b.end + b.buffer + terminal.clearance
             if b.terminal == terminal.id and until > self.now * self.hours + DUST:
-                yield self._block(length, (b.position, b.position + self.calls[b.call].length), b.start, until)
+                yield from self._block(length, self._held(b), b.start, until, single)
 
     def _maintenance(self, quay: int) -> Iterator[Job]:
         """A job for each maintenance at a terminal that is under way or still to come."""
@@ -394,7 +517,18 @@ class _Builder:
         option = Option(quay, Kind.PARKED, first=first, last=last, blocks=blocks, shortest=periods, longest=periods)
         options = (option,) if first <= last else ()
         length = up(crane.width / self.metres)
-        return Job(crane.id, length, earliest, last_start, NEVER, options, crane=k, hours=job.hours, begun=begun)
+        return Job(
+            crane.id,
+            length,
+            earliest,
+            last_start,
+            NEVER,
+            options,
+            crane=k,
+            hours=job.hours,
+            begun=begun,
+            size=crane.width / self.metres,
+        )
 
 
 def block(length: float, stretch: tuple[float, float], start: float, end: float, metres: float, hours: float) -> Block:
@@ -408,7 +542,7 @@ def block(length: float, stretch: tuple[float, float], start: float, end: float,
 
 
 def _one_rate(terminal: Terminal) -> bool:
-    return len({crane.rate for crane in terminal.cranes}) == 1
+    return len({crane.rate for crane in terminal.cranes}) <= 1
 
 
 def _full_reach(terminal: Terminal) -> bool:
@@ -419,8 +553,6 @@ def _with_bounds(option: Option, crane_rates: Sequence[float], crane_period: flo
     """Add the bounds on the stay's length and on its cost of cranes."""
     sizes = range(max(1, option.min_size), option.max_size + 1)
     ordered = sorted(crane_rates)
-    if not sizes:
-        return replace(option, shortest=1, longest=1)
     fastest = {q: option.yields[q] * (sum(ordered[-q:]) if option.rated else 1) for q in sizes}
     slowest = min(option.yields[q] * (sum(ordered[:q]) if option.rated else 1) for q in sizes)
     least_work = max(0.0, option.need(min(max(option.preferred, option.first), option.last)))
@@ -428,4 +560,7 @@ def _with_bounds(option: Option, crane_rates: Sequence[float], crane_period: flo
     shortest = max(1, math.ceil(least_work / max(fastest.values())))
     crane_periods = max(shortest * option.min_size, up(least_work * min(q / fastest[q] for q in sizes)))
     longest = max(1, math.ceil(most_work / slowest))
-    return replace(option, shortest=shortest, longest=longest, least_crane_cost=crane_period * crane_periods)
+    moorings = option.mooring + option.unmooring
+    return replace(
+        option, shortest=shortest + moorings, longest=longest + moorings, least_crane_cost=crane_period * crane_periods
+    )

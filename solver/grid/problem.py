@@ -3,8 +3,9 @@
 Times are periods and positions are cells of the grid. A crane is known by its place on the rail, from 0.
 
 - A *job* is something to place: a call, or one maintenance of a crane.
-- An *option* is a quay at which a job may be served, with the rules and rates that hold there.
-- A *stay* is a job as placed: its option, position, start and gangs.
+- An *option* is a quay, or one of its berths, at which a job may be served, with the rules and rates that hold there.
+- A *stay* is a job as placed: its option, position, start and gangs. It moors, is worked on, may wait, and unmoors.
+- A *gate* says in which periods a vessel may manoeuvre.
 - A *link* is a connection that planning can still keep or miss.
 """
 
@@ -15,6 +16,7 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
+from berthwise.solver.grid.profiles import Profile, cycle_of
 from berthwise.solver.grid.time_costs import NEVER, TimeCosts, time_cost
 from berthwise.solver.model.case import Case
 from berthwise.solver.model.plan import Berthing, Plan, Service
@@ -29,6 +31,7 @@ class Kind(IntEnum):
     FIXED_CRANES = 2  # the same cranes throughout
     PARKED = 3  # maintenance, which holds its own crane
     OUTSIDE = 4  # at a partner, with no place, time or cranes
+    TIMED = 5  # it takes no cranes, and stays for `shortest` periods unless it must wait to leave
 
 
 class Block(NamedTuple):
@@ -42,7 +45,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Quay:
-    """A terminal, or an outside partner, which has no cranes."""
+    """A terminal, or an outside partner."""
 
     id: str
     max_guests: int
@@ -50,6 +53,16 @@ class Quay:
     rates: tuple[float, ...] = ()
     outages: tuple[tuple[int, int, int], ...] = ()  # crane, start, end
     interchangeable: bool = True  # the cranes have one rate and reach everywhere
+    outside: bool = False  # whether it is a partner
+    shifts: Profile | None = None  # the most cranes that may work
+
+    def stopped(self, period: int) -> bool:
+        """Whether a shift stops all work in a period. A gang then keeps its rules by waiting."""
+        return self.shifts is not None and not self.shifts.at(period)
+
+    @cached_property
+    def has_stops(self) -> bool:
+        return self.shifts is not None and any(not span.value for span in self.shifts.spans)
 
     def working(self, period: int) -> list[int]:
         """The cranes that have no outage in a period, from left to right."""
@@ -84,9 +97,22 @@ class Option:
     planned_size: int = 0  # the baseline's gang
     size_rate: float = 0.0
     buffer_costs: tuple[float, ...] = (0.0,)  # for each length of buffer that it may have
-    shortest: int = 0  # bounds on the stay; `longest` leaves out pauses
+    shortest: int = 0  # bounds on the stay; `longest` leaves out pauses, stops and waits
     longest: int = 0
     least_crane_cost: float = 0.0
+    berth: str | None = None
+    single: tuple[float, float] | None = None  # the cells that it holds wherever it lies, which need not be whole
+    mooring: int = 0  # periods before its work, and after it. `shortest` and `longest` include them
+    unmooring: int = 0
+    gate_in: Profile | None = None
+    gate_out: Profile | None = None
+    tugs_in: int = 0
+    tugs_out: int = 0
+    idle: int = 0  # the most periods that stops and a wait to leave are expected to add. With 0 there are none
+
+    def held(self, position: float, size: float) -> tuple[float, float]:
+        """The cells that a job of this size keeps to itself."""
+        return self.single or (position, position + size)
 
     @property
     def most_buffer(self) -> int:
@@ -129,6 +155,7 @@ class Job:
     hours: float = 0.0  # of maintenance
     begun: Berthing | Service | None = None  # what is already done of it
     last_sum: int = 2 * NEVER  # of start and end: a limit on waiting and lateness together
+    size: float = 0.0  # its length in cells before rounding, which matters beside a berth that is off the grid
 
     @property
     def is_call(self) -> bool:
@@ -184,8 +211,12 @@ class Stay(NamedTuple):
 
     @property
     def end(self) -> int:
-        """The first period after its work."""
+        """The period at whose start it leaves."""
         return self.start + len(self.gangs)
+
+    @property
+    def gang_size(self) -> int:
+        return max(map(len, self.gangs), default=0)
 
 
 #: A stay for each job of a problem, or None where the job is left out.
@@ -230,6 +261,8 @@ class Problem:
     missed: float = 0.0  # on its connections
     cycle: int = 0  # if set, no stretch is in use for longer from first to last
     features: frozenset[str] = frozenset()  # the rules and cost terms in play, which a scheduler must handle
+    tugs: Profile | None = None  # how many are free
+    tug_periods: int = 0  # for how long a manoeuvre takes them
 
     @property
     def held_gangs(self) -> bool:
@@ -249,12 +282,27 @@ class Problem:
         times += [b.end for job in self.jobs for option in job.options for b in option.blocks if b.end < NEVER]
         times += [end for quay in self.quays for _, _, end in quay.outages]
         times += [math.ceil(link.time + link.lag) for link in self.links if link.source < 0]
-        return max(times, default=0)
+        return max([0, *times, *(profile.calm for profile in self.profiles)])
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        """Its gates, shifts and tugs, each once."""
+        gates = (gate for job in self.jobs for o in job.options for gate in (o.gate_in, o.gate_out))
+        everything = (*gates, *(quay.shifts for quay in self.quays), self.tugs)
+        return list({id(profile): profile for profile in everything if profile}.values())
+
+    @cached_property
+    def rhythm(self) -> int:
+        """After how many periods its profiles come round again, once it is calm. 0 if they no longer change."""
+        return cycle_of(profile.cycle for profile in self.profiles)
 
     def horizon(self, jobs: Sequence[int]) -> int:
-        """A period by which some cheapest plan of these jobs ends. Past `calm`, idle periods can be cut out free."""
+        """A period by which some cheapest plan of these jobs ends. Past `calm`, idle rhythms can be cut out free."""
         lag = math.ceil(max((link.lag for link in self.links), default=0))
-        spans = (max((o.longest + o.hold + o.most_buffer for o in self.jobs[j].options), default=0) for j in jobs)
+        lag += self.rhythm + self.tug_periods
+        spans = (
+            max((o.longest + o.idle + o.hold + o.most_buffer for o in self.jobs[j].options), default=0) for j in jobs
+        )
         return self.calm + sum(span + lag + 1 for span in spans)
 
     def cost(self, index: int, stay: Stay) -> float:
@@ -264,7 +312,7 @@ class Problem:
         if option.kind == Kind.OUTSIDE:
             return option.fixed
         cranes = job.time_costs.crane_period * sum(map(len, stay.gangs))
-        cranes += option.size_rate * abs(len(stay.gangs[0]) - option.planned_size)
+        cranes += option.size_rate * abs(stay.gang_size - option.planned_size)
         fixed = option.fixed + option.buffer_costs[stay.buffer]
         return fixed + option.position_cost(stay.position) + cranes + time_cost(job.time_costs, stay.start, stay.end)
 

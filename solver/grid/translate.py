@@ -3,7 +3,8 @@
 import math
 from collections import defaultdict
 
-from berthwise.solver.grid.problem import Job, Kind, Problem, Solution, Stay
+from berthwise.solver.grid.problem import Job, Kind, Option, Problem, Solution, Stay
+from berthwise.solver.model import limits
 from berthwise.solver.model.plan import Berthing, Outsourced, Plan, Service
 from berthwise.solver.tolerances import DUST
 
@@ -37,6 +38,7 @@ def to_plan(problem: Problem, solution: Solution) -> Plan:
                     start=start,
                     end=end,
                     buffer=round(stay.buffer * problem.hours, 9),
+                    berth=option.berth,
                     cranes=gangs,
                     buffer_cranes=(0,) * len(gangs) + (held,) * stay.buffer if held and stay.buffer else (),
                 )
@@ -67,17 +69,31 @@ def _berthed(problem: Problem, job: Job, host: str | None, berthing: Berthing | 
     """What is left of a call's berthing, as a stay. None if the job has no option at that host."""
     for index, option in enumerate(job.options):
         quay = problem.quays[option.quay]
-        if quay.id == host:
+        if quay.id == host and (berthing is None or _is_at(problem, option, berthing)):
             if berthing is None:
                 return Stay(index)
             rail = {name: k for k, name in enumerate(quay.cranes)}
             done = len(job.begun.cranes) if isinstance(job.begun, Berthing) else 0
-            gangs = tuple(tuple(sorted(rail[name] for name in gang if name in rail)) for gang in berthing.cranes[done:])
+            listed = with_gangs(berthing, problem.hours).cranes[done:]
+            gangs = tuple(tuple(sorted(rail[name] for name in gang if name in rail)) for gang in listed)
             start = round(berthing.start / problem.hours) + done
             position = round(berthing.position / problem.metres)
             buffer = min(option.most_buffer, math.floor(berthing.buffer / problem.hours + DUST))
             return Stay(index, position, start, gangs, buffer)
     return None
+
+
+def _is_at(problem: Problem, option: Option, berthing: Berthing) -> bool:
+    """Whether a berthing is at an option's berth. One that names none is at the first that holds its position."""
+    if option.berth is None or berthing.berth is not None:
+        return option.berth in (None, berthing.berth)
+    return option.first <= round(berthing.position / problem.metres) <= option.last
+
+
+def with_gangs(berthing: Berthing, step: float) -> Berthing:
+    """The berthing with an empty gang for each period, if it lists none."""
+    periods = min(limits.PERIODS, round((berthing.end - berthing.start) / step))
+    return berthing if berthing.cranes else berthing.but(cranes=((),) * periods)
 
 
 def _parked(problem: Problem, job: Job, services: list[Service]) -> Stay | None:

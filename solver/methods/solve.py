@@ -109,7 +109,7 @@ def checked(case: Case, situation: Situation, problem: Problem, solution: Soluti
     unserved = tuple(job.name for job in left_out if job.name in calls or not job.is_call)
     plan = to_plan(problem, solution)
     served = case.but(calls=tuple(call for call in case.calls if call.id not in unserved))
-    broken = violations(served, plan, situation.excused)
+    broken = violations(served, plan, situation.excused, situation.now)
     # Maintenance that is left out breaks a rule, which `unserved` already reports.
     broken = [violation for violation in broken if violation.calls or not set(violation.cranes) & set(unserved)]
     broken = broken or list(buffer_cranes(served, plan))

@@ -10,7 +10,17 @@ from pydantic import ModelWrapValidatorHandler, RootModel, model_validator
 
 from berthwise.solver.errors import InputError
 from berthwise.solver.model import limits
-from berthwise.solver.model.events import AddCall, Breakdown, Cancel, Closing, Delay, Event, Workload
+from berthwise.solver.model.events import (
+    AddCall,
+    AtTerminal,
+    Breakdown,
+    Cancel,
+    Delay,
+    Event,
+    Restricting,
+    TugShortage,
+    Workload,
+)
 from berthwise.solver.model.fields import Time, case_start, in_zone, parse, to_timestamp
 from berthwise.solver.model.keys import CaseKeys
 from berthwise.solver.model.parts import Call
@@ -54,7 +64,7 @@ def noticed(case: Case, event: Event) -> float:
     return math.ceil(event.known / case.grid.hours - DUST) * case.grid.hours
 
 
-def struck_terminal(case: Case, event: Breakdown | Closing) -> str:
+def struck_terminal(case: Case, event: AtTerminal) -> str:
     """The id of the terminal that an event strikes. The event may leave it out where there is no doubt."""
     if event.terminal is None and isinstance(event, Breakdown):
         return next(t.id for t in case.terminals if any(crane.id == event.crane for crane in t.cranes))
@@ -67,6 +77,7 @@ def in_hindsight(case: Case, events: Iterable[Event] | None = None) -> Case:
         return case
     calls = {call.id: call for call in case.calls}
     terminals = {terminal.id: terminal for terminal in case.terminals}
+    port = case  # with the restrictions and the tugs so far
     for event in sorted(case.events if events is None else events, key=lambda event: event.known):
         match event:
             case Delay() | Workload():
@@ -75,10 +86,14 @@ def in_hindsight(case: Case, events: Iterable[Event] | None = None) -> Case:
                 calls[event.call.id] = event.call
             case Cancel():
                 del calls[event.call]
-            case Breakdown() | Closing():
+            case Restricting():
+                port = port.but(restrictions=event.applied(port.restrictions, noticed(case, event)))
+            case TugShortage():
+                port = port.but(tugs=port.tugs and event.applied(port.tugs, noticed(case, event)))
+            case _:
                 name = struck_terminal(case, event)
                 terminals[name] = event.applied(terminals[name], noticed(case, event))
-    return case.but(
+    return port.but(
         terminals=tuple(terminals.values()),
         calls=tuple(calls.values()),
         connections=tuple(c for c in case.connections if c.source in calls and c.target in calls),

@@ -35,7 +35,25 @@ FEATURES: dict[str, Feature] = {
     "latest": Feature("a latest end", ("Call.latest",)),
     "pinned_place": Feature("a pinned terminal or position", ("Pin.terminal", "Pin.position")),
     "pinned_start": Feature("a pinned start", ("Pin.start",)),
+    "berths": Feature("named berths", ("Terminal.berths", "Call.berths")),
+    "draft_out": Feature("another draft on leaving", ("Call.draft_out",)),
+    "every": Feature(
+        "closures or outages that come again",
+        ("Terminal.closures", "Crane.outages"),
+        lambda part: any(span.every for span in (*getattr(part, "closures", ()), *getattr(part, "outages", ()))),
+    ),
+    # Manoeuvres
+    "restrictions": Feature("restrictions on manoeuvres", ("Case.restrictions",)),
+    "tide": Feature("a tide", ("Case.tide",)),
+    "tugs": Feature("a pool of tugs", ("Case.tugs",)),
+    "mooring": Feature(
+        "hours of mooring", ("Terminal.mooring", "Terminal.unmooring", "Call.mooring", "Call.unmooring")
+    ),
     # Cranes and work
+    "hours": Feature("calls that take no cranes", ("Call.hours", "Call.hours_by_berth")),
+    "no_cranes": Feature("a terminal with no cranes", ("Terminal.cranes",), lambda t: not t.cranes),
+    "shifts": Feature("shifts of cranes", ("Terminal.shifts",)),
+    "rows": Feature("cranes of limited outreach", ("Crane.rows",)),
     "fixed_size": Feature("gangs of a fixed size", ("Terminal.gangs",), lambda t: t.gangs == "fixed_size"),
     "fixed_cranes": Feature("gangs that keep their cranes", ("Terminal.gangs",), lambda t: t.gangs == "fixed_cranes"),
     "min_cranes": Feature("pauses, or a least gang of several cranes", ("Call.min_cranes",)),
@@ -75,6 +93,7 @@ NOT_FEATURES = {
     "every case has them": "Case.format Case.grid Case.costs Case.terminals Case.calls Terminal.quay Crane.rate "
     "Crane.width Call.length Call.eta Call.moves Call.max_cranes Call.terminal Call.costs Call.pin",
     "they matter only through a rate": "Call.due Call.deadline Call.preferred Call.teu",
+    "they matter only through another key": "Call.loa Call.tugs Call.rows",
     "they are names and dates": "Case.name Case.start Case.timezone Terminal.id Crane.id Call.id Call.vessel Call.imo "
     "Call.reference",
     "they are applied before a scheduler sees the case": "Case.events",
@@ -123,6 +142,10 @@ RELEASE_1 = frozenset(
         "held_gangs",
         "repeat",
     ]
+)
+#: The rules of a real port. This set never grows either.
+REAL_PORT = frozenset(
+    {"berths", "draft_out", "every", "restrictions", "tide", "tugs", "mooring", "hours", "no_cranes", "shifts", "rows"}
 )
 #: Cost terms that depend on the position alone. A scheduler has them all if it asks `Option.position_cost`.
 POSITION_TERMS = frozenset({"position", "displaced", "shift_position"})

@@ -75,7 +75,7 @@ def hours_between(start: datetime, time: datetime) -> float:
     return elapsed.total_seconds() / 3600
 
 
-def _to_hours(value: Any) -> Any:
+def _to_signed_hours(value: Any) -> Any:
     if not isinstance(value, str | date):
         return value
     start = case_start.get()
@@ -84,8 +84,13 @@ def _to_hours(value: Any) -> Any:
             f"{str(value)!r} is not a number of hours. Write a number without quotes, "
             "or give the case a `start` timestamp to use timestamps."
         )
-    if (hours := hours_between(start, to_timestamp(value))) < 0:
-        raise ValueError(f"{value} is before the case's start, {start}. Move `start` earlier.")
+    return hours_between(start, to_timestamp(value))
+
+
+def _to_hours(value: Any) -> Any:
+    hours = _to_signed_hours(value)
+    if hours is not value and hours < 0:
+        raise ValueError(f"{value} is before the case's start, {case_start.get()}. Move `start` earlier.")
     return hours
 
 
@@ -106,6 +111,7 @@ Signed = Annotated[Number, Field(ge=-limits.NUMBER, le=limits.NUMBER)]
 Amount = Annotated[Number, Field(ge=0, le=limits.NUMBER)]
 Positive = Annotated[Number, Field(gt=0, le=limits.NUMBER)]
 Time = Annotated[Amount, BeforeValidator(_to_hours, json_schema_input_type=float | str)]
+SignedTime = Annotated[Signed, BeforeValidator(_to_signed_hours, json_schema_input_type=float | str)]
 Zone = Annotated[str, AfterValidator(_zone)]
 Count = Annotated[
     int,

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field
 from berthwise.solver.model import limits
 from berthwise.solver.model.events import Event
 from berthwise.solver.model.fields import Name, Zone, to_timestamp
+from berthwise.solver.model.harbour import Restriction, Tide, Tugs
 from berthwise.solver.model.parts import Call, Connection, Costs, Grid, Negotiation, Partner, Terminal
 from berthwise.solver.model.settings import Planning
 
@@ -27,3 +28,6 @@ class CaseKeys(Planning):
     connections: Annotated[tuple[Connection, ...], Field(max_length=limits.CONNECTIONS)] = ()
     events: Annotated[tuple[Event, ...], Field(max_length=limits.EVENTS)] = ()
     negotiation: Negotiation = Negotiation()
+    restrictions: Annotated[tuple[Restriction, ...], Field(max_length=limits.SPANS)] = ()
+    tide: Tide | None = None
+    tugs: Tugs | None = None

@@ -1,9 +1,10 @@
 """The parts of a case: terminals, cranes, calls and their rates. docs/formats.md describes every key."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ModelWrapValidatorHandler, model_validator
+from pydantic import Field, ModelWrapValidatorHandler, StrictBool, model_validator
 
 from berthwise.solver.model import limits
 from berthwise.solver.model.fields import Amount, Count, Name, Positive, Record, Stretch, Time
@@ -50,16 +51,26 @@ class Costs(Record):
         return {term: rate for term, rate in vars(self).items() if rate is not None}
 
 
-# A span of time, of any length.
+# A span of time, of any length. With `every`, it comes again after so many hours, without end.
 class Period(Record):
     start: Time
     end: Time
+    every: Positive | None = None
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
         if self.end <= self.start:
             raise ValueError(f"ends at {self.end:g}, not after its start at {self.start:g}. Move the end.")
         return self
+
+    def occurrences(self, since: float, until: float) -> Iterator[tuple[float, float]]:
+        """The start and end of each time that it comes, as far as that overlaps [since, until)."""
+        every = self.every or math.inf
+        first = max(0, math.floor((since - self.end) / every))
+        for k in range(first, math.floor((until - self.start) / every) + 1 if self.every else 1):
+            later = k * every if k else 0.0
+            if self.start + later < until and since < self.end + later:
+                yield self.start + later, self.end + later
 
 
 # A time in which no vessel may lie at a stretch, or at the whole quay.
@@ -70,6 +81,18 @@ class Closure(Period):
 # A time in which a crane is stopped or slow.
 class Outage(Period):
     pace: Annotated[Amount, Field(lt=1)] = 0  # the share of its speed and its rate that is left
+
+
+# A time in which at most so many of a terminal's cranes work. With none, all work stops.
+class Shift(Period):
+    cranes: Count
+
+
+# A named part of a quay. In a `single` one, a vessel holds the whole stretch.
+class Berth(Record):
+    id: Name
+    stretch: Stretch
+    single: StrictBool = True
 
 
 # The depth of water at a stretch, or at the whole quay.
@@ -109,13 +132,17 @@ class Crane(Record):
     position: Amount | None = None
     speed: Positive = 1800
     costs: CraneCosts = CraneCosts()
+    rows: Count | None = None  # its outreach
+
+    def reaches_across(self, call: "Call") -> bool:
+        return self.rows is None or call.rows <= self.rows
 
 
 # One continuous quay, with its cranes in their order on the rail from left to right.
 class Terminal(Record):
     id: Name
     quay: Positive
-    cranes: Annotated[tuple[Crane, ...], Field(min_length=1, max_length=limits.CRANES)]
+    cranes: Annotated[tuple[Crane, ...], Field(max_length=limits.CRANES)] = ()
     clearance: Amount = 0
     interference: Annotated[Positive, Field(le=1)] = 1
     off_position_work: Amount = 0
@@ -126,6 +153,10 @@ class Terminal(Record):
     safety: Positive | None = None
     strategy: Name | None = None
     behaviour: Name | None = None
+    mooring: Amount = 0
+    unmooring: Amount = 0
+    shifts: Annotated[tuple[Shift, ...], Field(max_length=limits.SPANS)] = ()
+    berths: Annotated[tuple[Berth, ...], Field(max_length=limits.BERTHS)] = ()
 
     def span(self, stretch: Stretch | None) -> tuple[float, float]:
         """A stretch or a reach, which is the whole quay where it is left out."""
@@ -156,7 +187,6 @@ class Bay(Record):
     moves: Amount
 
 
-# One visit of a vessel. Its work is given either as `moves` or as `hours_by_cranes`.
 # The way that a vessel has still to go when its call becomes known. Miles are nautical, and speeds are knots.
 class Passage(Record):
     miles: Positive
@@ -172,11 +202,16 @@ class Passage(Record):
         return self
 
 
+#: The keys by which a call's work can be given.
+WORK_KEYS = ("moves", "hours_by_cranes", "hours", "hours_by_berth")
+
+
+# One visit of a vessel. Its work is given by one of WORK_KEYS.
 class Call(Record):
     id: Name
     length: Positive
     eta: Time
-    max_cranes: Annotated[Count, Field(ge=1, le=limits.CRANES)]
+    max_cranes: Annotated[Count, Field(le=limits.CRANES)] = 0
     min_cranes: Count = 1
     terminal: Name | None = None
     moves: Amount | None = None
@@ -198,6 +233,15 @@ class Call(Record):
     imo: Name | None = None
     reference: Name | None = None
     bays: Annotated[tuple[Bay, ...], Field(max_length=limits.BAYS)] = ()
+    loa: Positive | None = None
+    draft_out: Positive | None = None
+    tugs: Count = 1
+    rows: Count = 0
+    mooring: Amount | None = None
+    unmooring: Amount | None = None
+    berths: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    hours: Positive | None = None
+    hours_by_berth: Annotated[dict[Name, Positive], Field(min_length=1)] | None = None
     #: The vessel's own interests, which no terminal learns.
     lateness_cost: Amount | None = None
     passage: Passage | None = None
@@ -207,17 +251,21 @@ class Call(Record):
     @classmethod
     def _moves_of_bays(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
         """A call that lists only its bays has the sum of their moves."""
-        if isinstance(data, dict) and data.get("bays") and not data.keys() & {"moves", "hours_by_cranes"}:
+        if isinstance(data, dict) and data.get("bays") and not data.keys() & WORK_KEYS:
             call = handler(data | {"moves": 0})
             return call.but(moves=math.fsum(bay.moves for bay in call.bays))
         return handler(data)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.min_cranes > self.max_cranes:
+        if sum(getattr(self, key) is not None for key in WORK_KEYS) != 1:
+            raise ValueError(
+                "give either `moves` or `hours_by_cranes`; or with no cranes, `hours` or `hours_by_berth`."
+            )
+        if self.takes_cranes and not self.max_cranes:
+            raise ValueError("max_cranes: is required, and at least 1. Add it, or give `hours` to plan no cranes.")
+        if self.takes_cranes and self.min_cranes > self.max_cranes:
             raise ValueError(f"min_cranes {self.min_cranes} is above max_cranes {self.max_cranes}. Lower it.")
-        if (self.moves is None) == (self.hours_by_cranes is None):
-            raise ValueError("give either `moves` or `hours_by_cranes`.")
         for k, bay in enumerate(self.bays):
             if bay.offset > self.length:
                 raise ValueError(
@@ -235,6 +283,38 @@ class Call(Record):
     def first_start(self) -> float:
         """The first hour at which it may berth."""
         return self.eta if self.earliest is None else self.earliest
+
+    @property
+    def takes_cranes(self) -> bool:
+        """Whether cranes are planned for it. If not, its work is a number of hours."""
+        return self.hours is None and self.hours_by_berth is None
+
+    def hours_at(self, berth: str | None) -> float:
+        """The hours of work of a call that takes no cranes, at a berth that it may use."""
+        return self.hours or (self.hours_by_berth or {})[berth or ""]
+
+    def may_use(self, berth: str | None) -> bool:
+        """Whether its own lists allow a berth. None stands for a quay that has no berths."""
+        return all(allowed is None or berth in allowed for allowed in (self.berths, self.hours_by_berth))
+
+    def moorings(self, terminal: Terminal) -> tuple[float, float]:
+        """Its hours of mooring and of unmooring at a terminal."""
+        mooring = terminal.mooring if self.mooring is None else self.mooring
+        return mooring, terminal.unmooring if self.unmooring is None else self.unmooring
+
+    @property
+    def overall(self) -> float:
+        """Its true length, for restrictions."""
+        return self.loa or self.length
+
+    def draft_at(self, direction: str) -> float:
+        """Its draft as it comes `in` or goes `out`. 0 if that is not given."""
+        return (self.draft_out if direction == "out" else None) or self.draft or 0.0
+
+    @property
+    def deepest(self) -> float:
+        """The draft that its berth must have water for."""
+        return max(self.draft or 0.0, self.draft_out or 0.0)
 
     def delayed(self, hours: float) -> Self:
         """The call with its `eta` and `earliest` moved. What it is due by stays as it was."""

@@ -20,6 +20,7 @@ def _absent(value: object) -> bool:
 
 
 # One call's stay. `position` is the vessel's left end, and `cranes` holds a gang for each period.
+# A call that takes no cranes need not list its empty gangs.
 class Berthing(Record):
     call: Name
     terminal: Name
@@ -27,7 +28,8 @@ class Berthing(Record):
     start: Signed
     end: Signed
     buffer: Amount = 0
-    cranes: tuple[tuple[Name, ...], ...]
+    berth: Name | None = Field(None, exclude_if=_absent)
+    cranes: tuple[tuple[Name, ...], ...] = ()
     #: How many more cranes are kept free for it, in each period from its start until its buffer ends.
     buffer_cranes: tuple[Count, ...] = Field((), exclude_if=_unused)
 

@@ -30,7 +30,7 @@ def rail_of(terminal: Terminal) -> Rail:
     """The terminal's rail. Cranes that have no `position` start evenly spread, as far as their reach allows."""
     cranes = terminal.cranes
     count = len(cranes)
-    safety = terminal.safety or max(crane.width for crane in cranes)
+    safety = terminal.safety or max((crane.width for crane in cranes), default=SPACING)
     reaches = [terminal.span(crane.reach) for crane in cranes]
     lows = list(accumulate((left for left, _ in reaches), lambda before, own: max(own, before + safety)))
     rights = (min(right, terminal.quay) for _, right in reversed(reaches))
@@ -78,7 +78,8 @@ def faults(case: CaseKeys, calls: list[tuple[str, Call]], always: bool = False) 
             if (call.pin.terminal or call.terminal or case.terminals[0].id) == terminal.id
         ]
         has_rail_keys = terminal.safety or any(crane.position is not None for crane in terminal.cranes)
-        if not (always or has_rail_keys or any(call.bays for _, call in own)):
+        own = [(place, call) for place, call in own if call.takes_cranes]
+        if not (terminal.cranes and (always or has_rail_keys or any(call.bays for _, call in own))):
             continue
         if found := list(_rail_faults(f"terminals[{i}] ({terminal.id})", terminal)):
             yield from found

@@ -5,10 +5,22 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from berthwise.solver.model import limits, rail
-from berthwise.solver.model.events import AddCall, Breakdown, Cancel, Closing, Delay, Workload
+from berthwise.solver.model.events import (
+    AddCall,
+    AtTerminal,
+    Breakdown,
+    Cancel,
+    Closing,
+    Delay,
+    Lasting,
+    Restricting,
+    ShiftChange,
+    TugShortage,
+    Workload,
+)
 from berthwise.solver.model.fields import suggestion
 from berthwise.solver.model.keys import CaseKeys
-from berthwise.solver.model.parts import Call, Terminal
+from berthwise.solver.model.parts import Call, Period, Terminal
 from berthwise.solver.tolerances import DUST, SLACK
 
 
@@ -46,6 +58,11 @@ def _duplicates(case: CaseKeys, calls: list[tuple[str, Call]]) -> Iterator[str]:
         [(f"terminals[{i}]", terminal.id) for i, terminal in enumerate(case.terminals)]
         + [(f"partners[{i}]", partner.id) for i, partner in enumerate(case.partners)]
     )
+    yield from _repeats(
+        (f"terminals[{i}].berths[{k}]", berth.id)
+        for i, t in enumerate(case.terminals)
+        for k, berth in enumerate(t.berths)
+    )
     all_cranes = [
         [(f"terminals[{i}].cranes[{k}]", crane) for k, crane in enumerate(terminal.cranes)]
         for i, terminal in enumerate(case.terminals)
@@ -66,7 +83,14 @@ def _references(case: CaseKeys, calls: list[tuple[str, Call]]) -> Iterator[str]:
     terminals = [terminal.id for terminal in case.terminals]
     hosts = terminals + [partner.id for partner in case.partners]
     names = dict.fromkeys(call.id for _, call in calls)
+    berths = dict.fromkeys(berth.id for terminal in case.terminals for berth in terminal.berths)
+    for i, rule in enumerate(case.restrictions):
+        for name in rule.terminals or ():
+            yield from _unknown(f"restrictions[{i}].terminals", "terminal", name, terminals)
     for place, call in calls:
+        for key in ("berths", "hours_by_berth"):
+            for name in getattr(call, key) or ():
+                yield from _unknown(f"{place}.{key}", "berth", name, berths)
         yield from _unknown(f"{place}.terminal", "terminal", call.terminal, terminals)
         yield from _unknown(f"{place}.pin.terminal", "terminal", call.pin.terminal, terminals)
         for refused in call.refuses:
@@ -85,8 +109,15 @@ def _event_references(case: CaseKeys, terminals: list[str], names: Iterable[str]
     for i, event in enumerate(case.events):
         if isinstance(event, Delay | Workload | Cancel):
             yield from _unknown(f"events[{i}].call", "call", event.call, names)
-        elif isinstance(event, Breakdown | Closing):
+        elif isinstance(event, AtTerminal):
             yield from _unknown(f"events[{i}].terminal", "terminal", event.terminal, terminals)
+        elif isinstance(event, Restricting):
+            for name in event.terminals or ():
+                yield from _unknown(f"events[{i}].terminals", "terminal", name, terminals)
+        elif isinstance(event, TugShortage) and case.tugs is None:
+            yield f"events[{i}]: takes tugs away, but the case has none. Add `tugs`, with their `count`."
+        if isinstance(event, ShiftChange) and event.terminal is None and len(terminals) > 1:
+            yield f"events[{i}]: does not say which terminal has the shift. Add `terminal`."
         if isinstance(event, Closing) and event.terminal is None and len(terminals) > 1:
             yield f"events[{i}]: does not say which terminal closes. Add `terminal`."
         if isinstance(event, Breakdown):
@@ -106,6 +137,9 @@ def _terminals(case: CaseKeys) -> Iterator[str]:
         place = f"terminals[{i}] ({terminal.id})"
         for k, closure in enumerate(terminal.closures):
             yield from _off_quay(f"{place}.closures[{k}].stretch", closure.stretch, terminal)
+        for k, berth in enumerate(terminal.berths):
+            if berth.stretch[1] > terminal.quay + DUST:
+                yield f"{place}.berths[{k}] ({berth.id}).stretch: ends past the {terminal.quay:g} m quay. Shorten it."
         for k, depth in enumerate(terminal.depths):
             yield from _off_quay(f"{place}.depths[{k}].stretch", depth.stretch, terminal)
         for k, crane in enumerate(terminal.cranes):
@@ -131,7 +165,7 @@ def _events(case: CaseKeys) -> Iterator[str]:
                 yield f"{place}: {event.call!r} is cancelled or not yet added by then. Change `known`."
             elif isinstance(event, Workload):
                 if call.moves is None:
-                    yield f"{place}: {call.id!r} has `hours_by_cranes`. Give it `moves` to change its workload."
+                    yield f"{place}: {call.id!r} has its work in hours. Give it `moves` to change its workload."
             elif event.known > call.first_start + DUST:
                 yield (
                     f"{place}: known at hour {event.known:g}, but {call.id!r} may berth from hour "
@@ -160,7 +194,7 @@ def _planning(case: CaseKeys, calls: dict[str, Call]) -> Iterator[str]:
             if not 0 <= call.eta + scenario.delays.get(call.id, 0) <= limits.PERIODS * case.grid.hours:
                 yield f"scenarios[{i}].delays: {call.id!r} would arrive outside the case's time. Shorten the delay."
             if call.id in scenario.moves and call.moves is None:
-                yield f"scenarios[{i}].moves: {call.id!r} has `hours_by_cranes`. Give it `moves` instead."
+                yield f"scenarios[{i}].moves: {call.id!r} has its work in hours. Give it `moves` instead."
     given = case.uncertainty
     if given and isinstance(given.budget, tuple) and len(given.budget) != given.groups:
         yield f"uncertainty.budget: has {len(given.budget)} entries for {given.groups} groups. Give one for each."
@@ -183,9 +217,18 @@ def _sizes(case: CaseKeys, calls: list[tuple[str, Call]]) -> Iterator[str]:
                 f"{place}: hour {hours:g} is past the limit of {limits.PERIODS:,} periods. "
                 "Check the time, or raise `grid.hours`."
             )
-    slowest = min(min(c.rate for c in t.cranes) / (1 + t.off_position_work * t.quay) for t in case.terminals)
+    for place, span in _spans(case):
+        if span.every and span.every < case.grid.hours - DUST:
+            yield f"{place}.every: {span.every:g} h is less than a period. Raise it, or lower `grid.hours`."
+    if case.tugs and (case.tugs.hours or 0) / case.grid.hours > limits.BUFFER_PERIODS:
+        yield f"tugs.hours: is over {limits.BUFFER_PERIODS} periods, the limit. Lower it, or raise `grid.hours`."
+    paces = (crane.rate / (1 + t.off_position_work * t.quay) for t in case.terminals for crane in t.cranes)
+    slowest = min(paces, default=math.inf)
+    mooring = max(terminal.mooring + terminal.unmooring for terminal in case.terminals)
     for place, call in _workloads(case, calls):
-        hours = max(call.hours_by_cranes or [(call.moves or 0) / slowest / max(1, call.min_cranes)])
+        given = call.hours_by_cranes or (call.hours_by_berth or {}).values()
+        hours = max(given or [call.hours or (call.moves or 0) / slowest / max(1, call.min_cranes)])
+        hours += mooring + (call.mooring or 0) + (call.unmooring or 0)
         if hours / case.grid.hours > limits.STAY_PERIODS:
             yield (
                 f"{place}: its stay could last {hours:,.0f} hours, past the limit of {limits.STAY_PERIODS:,} "
@@ -199,17 +242,27 @@ def _times(case: CaseKeys, calls: list[tuple[str, Call]]) -> list[tuple[str, flo
     times += [(f"connections[{i}].hours", link.hours) for i, link in enumerate(case.connections)]
     arrivals: dict[str, float] = {call.id: call.eta for _, call in calls}
     for i, event in enumerate(case.events):
-        times.append((f"events[{i}]", event.end if isinstance(event, Breakdown | Closing) else event.known))
+        times.append((f"events[{i}]", event.known))
         if isinstance(event, Delay):
             arrivals[event.call] += event.hours
             times.append((f"events[{i}]", arrivals[event.call]))
     for i, terminal in enumerate(case.terminals):
         place = f"terminals[{i}] ({terminal.id})"
-        times += [(f"{place}.closures", closure.end) for closure in terminal.closures]
         for crane in terminal.cranes:
             times += [(f"{place}.cranes ({crane.id})", job.latest + job.hours) for job in crane.maintenance]
-            times += [(f"{place}.cranes ({crane.id})", outage.end) for outage in crane.outages]
-    return times
+    return times + [(place, span.end) for place, span in _spans(case)]
+
+
+def _spans(case: CaseKeys) -> Iterator[tuple[str, Period | Lasting]]:
+    """Everything that has a start and an end, and may come again."""
+    yield from (("restrictions", rule) for rule in case.restrictions)
+    yield from (("tugs.shifts", shift) for shift in (case.tugs.shifts if case.tugs else ()))
+    yield from ((f"events[{i}]", event) for i, event in enumerate(case.events) if isinstance(event, Lasting))
+    for i, terminal in enumerate(case.terminals):
+        place = f"terminals[{i}] ({terminal.id})"
+        yield from ((f"{place}.closures", closure) for closure in terminal.closures)
+        yield from ((f"{place}.shifts", shift) for shift in terminal.shifts)
+        yield from ((f"{place}.cranes ({crane.id})", outage) for crane in terminal.cranes for outage in crane.outages)
 
 
 def _workloads(case: CaseKeys, calls: list[tuple[str, Call]]) -> list[tuple[str, Call]]:
@@ -254,23 +307,36 @@ def _berth(case: CaseKeys, place: str, call: Call) -> Iterator[str]:
             f"{place}.length: {call.length:g} m{at} is longer than every quay that it may use "
             f"(at most {max(t.quay for t in hosts):g} m). Check the length."
         )
+    elif not any(_has_berth(case, t, call, draft=0, cranes=False) for t in hosts):
+        yield (
+            f"{place}: no berth that it may use has room for its {call.length:g} m, on the grid of "
+            f"{case.grid.metres:g} m. Check its `berths` and their `stretch`, or lower `grid.metres`."
+        )
+    elif call.takes_cranes and not any(t.cranes for t in hosts):
+        yield f"{place}: needs cranes, but {home.id!r} has none. Give the terminal `cranes`, or the call `hours`."
+    elif call.takes_cranes and not any(crane.reaches_across(call) for t in hosts for crane in t.cranes):
+        most = max(crane.rows or 0 for t in hosts for crane in t.cranes)
+        yield f"{place}.rows: is {call.rows} rows wide, and no crane reaches over {most}. Check it and their `rows`."
     elif not any(_has_berth(case, t, call, draft=0) for t in hosts):
         yield (
             f"{place}: no berth has {max(1, call.min_cranes)} neighbouring cranes whose reach covers its "
             f"{call.length:g} m. Widen a crane's `reach`, or lower `min_cranes`."
         )
-    elif not any(_has_berth(case, t, call, call.draft or 0) for t in hosts):
-        yield f"{place}.draft: {call.draft:g} m is too deep for every berth with cranes. Check it and `depths`."
+    elif not any(_has_berth(case, t, call, call.deepest) for t in hosts):
+        yield f"{place}.draft: {call.deepest:g} m is too deep for every berth with cranes. Check it and `depths`."
 
 
-def _has_berth(case: CaseKeys, terminal: Terminal, call: Call, draft: float) -> bool:
+def _has_berth(case: CaseKeys, terminal: Terminal, call: Call, draft: float, cranes: bool = True) -> bool:
     """Whether some position has enough water, and enough neighbouring cranes that reach all of the vessel."""
     step = case.grid.metres
-    reaches = [terminal.span(crane.reach) for crane in terminal.cranes]
+    reaches = [terminal.span(crane.reach) if crane.reaches_across(call) else (0.0, 0.0) for crane in terminal.cranes]
+    places = [(berth.id, berth.stretch) for berth in terminal.berths] or [("", (0.0, terminal.quay))]
+    stretches = [stretch for name, stretch in places if call.may_use(name)]
+    gang = "x" * max(1, call.min_cranes) if cranes and call.takes_cranes else ""
     shallows = [terminal.span(depth.stretch) for depth in terminal.depths if depth.depth < draft]
     if call.pin.position is None:
         # Any berth can slide left until it meets one of these edges, so no other position need be tried.
-        edges = {0.0, *(left for left, _ in reaches), *(right for _, right in shallows)}
+        edges = {0.0, *(left for left, _ in (*reaches, *stretches)), *(right for _, right in shallows)}
     else:
         edges = {call.pin.position}
     for edge in edges:
@@ -279,7 +345,7 @@ def _has_berth(case: CaseKeys, terminal: Terminal, call: Call, draft: float) -> 
         # A letter for each crane, so that a gang of neighbours is a run of x.
         covering = "".join("x" if a <= left + DUST and right <= b + DUST else " " for a, b in reaches)
         aground = any(a < right - DUST and left < b - DUST for a, b in shallows)
-        if right <= terminal.quay + DUST and not aground and "x" * max(1, call.min_cranes) in covering:
+        if any(a <= left + DUST and right <= b + DUST for a, b in stretches) and not aground and gang in covering:
             return True
     return False
 
