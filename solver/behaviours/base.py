@@ -13,6 +13,7 @@ from berthwise.solver.methods.portfolio import Method
 from berthwise.solver.methods.solve import Draft, Request, draft, gap, judged, solve
 from berthwise.solver.model.case import Case, home, rates
 from berthwise.solver.model.fields import suggestion
+from berthwise.solver.model.parts import Call
 from berthwise.solver.model.plan import Objective, Plan
 from berthwise.solver.search import warmup
 from berthwise.solver.tolerances import SLACK, total
@@ -93,7 +94,7 @@ class Planner:
 
         The second is spared if the first is proved best. It gets the same work as the first, but only the time left.
         """
-        if not could_transfer(request):
+        if not _may_leave_home(request):
             return self.one_plan(request, method)
         meter = request.meter
 
@@ -130,14 +131,24 @@ class Planner:
 
 
 def settle_terminals(request: Request, share: float, run: int = 2000) -> tuple[Request, Plan]:
-    """A deterministic plan, and the request with every call pinned to its terminal in it. Partners' calls drop out."""
+    """A deterministic plan, and the request with each call held to its terminal and berth there, or else dropped."""
     plan = solve(request.but(meter=request.meter.part(share, run * len(request.case.calls) + 1)), portfolio.search)
     hosts = {b.call: b.terminal for b in plan.berthings}
-    calls = tuple(c.but(pin=c.pin.but(terminal=hosts[c.id])) for c in request.case.calls if c.id in hosts)
+    calls = _settled(request.case, plan)
     if any(hosts.get(c.id) != (c.pin.terminal or home(request.case, c)) for c in request.case.calls):
         left = request.meter.left
         request = request.but(meter=Meter(Budget(WITH_TRANSFERS * left.seconds, left.work), request.meter.stop))
     return request.but(case=request.case.but(calls=calls), situation=replace(request.situation, plan=plan)), plan
+
+
+def _settled(case: Case, plan: Plan) -> tuple[Call, ...]:
+    """The calls that a plan berths, each held to its terminal and its berth there."""
+    stays = {b.call: b for b in plan.berthings}
+    return tuple(
+        c.but(pin=c.pin.but(terminal=b.terminal), **{"berths": (b.berth,)} if b.berth else {})
+        for c in case.calls
+        if (b := stays.get(c.id))
+    )
 
 
 def still_ahead(request: Request, plain: Draft) -> Request | None:
@@ -146,11 +157,10 @@ def still_ahead(request: Request, plain: Draft) -> Request | None:
     None if they have all left, or if a maintenance has no place.
     """
     case, situation = request.case, request.situation
-    hosts = {b.call: b.terminal for b in plain.plan.berthings}
     stays_on = any(b.end > situation.now + SLACK for b in plain.plan.berthings)
     if not stays_on or set(plain.unserved) - {call.id for call in case.calls}:
         return None
-    calls = tuple(c.but(pin=c.pin.but(terminal=hosts[c.id])) for c in case.calls if c.id in hosts)
+    calls = _settled(case, plain.plan)
     return request.but(case=case.but(calls=calls), situation=replace(situation, plan=plain.plan))
 
 
@@ -161,7 +171,13 @@ def arrived(case: Case, situation: Situation) -> set[str]:
 
 
 def could_transfer(request: Request) -> bool:
-    """If so, a bound for the settled terminals is no bound for the case."""
+    """Whether some call has a choice of terminals or of berths. If so, a bound once they are settled is no bound."""
+    case = request.case
+    choices = (sum(call.may_use(berth.id) for berth in t.berths) for t in case.terminals for call in case.calls)
+    return _may_leave_home(request) or any(count > 1 for count in choices)
+
+
+def _may_leave_home(request: Request) -> bool:
     case = request.case
     elsewhere = request.transfers and len(case.terminals) + len(case.partners) > 1
     return elsewhere and any("transfer" in rates(case, call) and not call.pin for call in case.calls)

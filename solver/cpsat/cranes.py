@@ -14,14 +14,16 @@ same order as the jobs along the quay, so cranes do not cross.
 """
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
-from ortools.sat.python.cp_model import CpModel, Domain, IntVar, LinearExpr
+from ortools.sat.python.cp_model import CpModel, Domain, IntervalVar, IntVar, LinearExpr
 
+from berthwise.solver.cpsat.harbour import off_duty
 from berthwise.solver.cpsat.variables import Expression, Gang, Hold, Mode, Placing
 from berthwise.solver.grid.problem import Kind, Quay
-from berthwise.solver.grid.time_costs import NEVER
 from berthwise.solver.tolerances import WORK_TOLERANCE
 
 #: Work is counted in these parts of a move. The rounding of a whole stay stays inside the checker's tolerance.
@@ -36,6 +38,8 @@ def staff(model: CpModel, placing: Placing, named: Collection[int]) -> None:
     if option.kind == Kind.PARKED:
         model.add(placing.periods == option.shortest)
         placing.whole_stay = Hold(placing.present, placing.job.crane, placing.job.crane + 1)
+    elif option.kind == Kind.TIMED:
+        model.add(placing.work_periods == option.shortest)
     elif option.kind == Kind.FIXED_CRANES:
         _same_cranes(model, placing)
     elif option.kind == Kind.FIXED_SIZE and placing.quay.interchangeable and not placing.quay.outages:
@@ -66,10 +70,17 @@ def _add_modes(model: CpModel, placing: Placing, size: int, cranes: tuple[int, .
 
 
 def _one_mode(model: CpModel, placing: Placing) -> Expression:
-    """A job that is present takes exactly one mode, which sets its length of stay. Returns the gang's size."""
+    """A job that is present takes exactly one mode, which sets the length of its work. Returns the gang's size."""
     model.add_exactly_one([mode.chosen for mode in placing.modes] + [~placing.present])
-    shortest = placing.option.shortest
-    model.add(placing.periods == shortest + sum((mode.periods - shortest) * mode.chosen for mode in placing.modes))
+    shortest = placing.least_work
+    periods = shortest + sum((mode.periods - shortest) * mode.chosen for mode in placing.modes)
+    placing.tick = placing.on_the_clock(model, placing.begin)
+    if placing.quay.has_stops:
+        model.add(placing.on_the_clock(model, placing.finish) - placing.tick == periods).only_enforce_if(
+            placing.present
+        )
+    else:
+        model.add(placing.work_periods == periods)
     return sum(mode.size * mode.chosen for mode in placing.modes)
 
 
@@ -107,7 +118,7 @@ def _same_size(model: CpModel, placing: Placing, named: Collection[int]) -> None
     size_now = _one_mode(model, placing)
     idle = [mode.chosen for mode in placing.modes if not mode.size]
     for t in placing.span:
-        if t not in named:
+        if t not in named or placing.quay.stopped(t):
             continue
         alongside = placing.alongside(model)[t]
         if idle:
@@ -148,8 +159,10 @@ def _start_clear_of_outages(model: CpModel, placing: Placing, rails: dict[int, l
     for mode in placing.modes:
         between = range(mode.cranes[0], mode.cranes[-1] + 1) if mode.cranes else range(0)
         intact = {t for t, rail in rails.items() if tuple(k for k in rail if k in between) == mode.cranes}
-        starts = [t for t in intact if intact.issuperset(range(t, t + mode.periods))]
-        model.add_linear_expression_in_domain(placing.start, Domain.from_values(starts)).only_enforce_if(mode.chosen)
+        running = [t for t in rails if not placing.quay.stopped(t)]
+        works = ((t, running[bisect_left(running, t) :][: mode.periods]) for t in rails)
+        begins = [t for t, own in works if len(own) == mode.periods and intact.issuperset(own)]
+        model.add_linear_expression_in_domain(placing.begin, Domain.from_values(begins)).only_enforce_if(mode.chosen)
 
 
 def _gang_for_each_period(model: CpModel, placing: Placing, named: Collection[int]) -> None:
@@ -157,6 +170,8 @@ def _gang_for_each_period(model: CpModel, placing: Placing, named: Collection[in
     quay = placing.quay
     option = placing.option
     for t, alongside in placing.alongside(model).items():
+        if quay.stopped(t):
+            continue
         working = quay.working(t)
         spelled_out = not quay.interchangeable or (t in named and len(working) < len(quay.cranes))
         gangs: list[Gang] = []
@@ -205,41 +220,75 @@ def _work_is_done(model: CpModel, placing: Placing, gangs: Sequence[Gang]) -> No
 
 
 def no_more_cranes_than_there_are(model: CpModel, quay: Quay, placings: Sequence[Placing], held_gangs: bool) -> None:
-    """Rule 4 by counting: all of it where cranes are only counted, and a help to the solver elsewhere."""
-    by_period: dict[int, list[Expression]] = defaultdict(list)
-    intervals = []
-    demands: list[Expression] = []
+    """Rules 4 and 12 by counting: all of them where cranes are only counted, and a help to the solver elsewhere.
+
+    Times are on the working clock. Where that stops, maintenance and buffers are left out of the count.
+    """
+    if not quay.cranes:
+        return
+    span = range(min(p.span.start for p in placings), max(p.last_until for p in placings))
+    periods = [t for t in span if not quay.stopped(t)]
+    working = _Demand([], [], defaultdict(list))
     for placing in placings:
         for mode in placing.modes:
-            intervals.append(model.new_optional_fixed_size_interval_var(placing.start, mode.periods, mode.chosen, ""))
-            demands.append(mode.size)
+            working.intervals.append(
+                model.new_optional_fixed_size_interval_var(placing.tick, mode.periods, mode.chosen, "")
+            )
+            working.sizes.append(mode.size)
         for t, gangs in placing.gangs.items():
-            by_period[t] += [gang.size * gang.chosen for gang in gangs]
-        if placing.option.kind == Kind.PARKED and not quay.outages:
-            periods = placing.option.shortest
-            intervals.append(model.new_optional_fixed_size_interval_var(placing.start, periods, placing.present, ""))
-            demands.append(1)
-        elif placing.option.kind == Kind.PARKED and held_gangs:
-            for t, parked in placing.alongside(model).items():
-                by_period[t].append(parked * (placing.job.crane in quay.working(t)))
-        if held_gangs and placing.option.most_buffer:
-            buffer = placing.hold - placing.option.hold
-            until = model.new_int_var(0, placing.last_until, "")
-            intervals.append(model.new_optional_interval_var(placing.end, buffer, until, placing.present, ""))
-            demands.append(_last_size(model, placing))
-    # Modes are intervals of a cumulative constraint. If there are any, each period's gangs and outages join it.
-    mixed = bool(intervals)
-    for t in sorted({*by_period, *(t for _, start, end in quay.outages for t in range(start, min(end, NEVER)))}):
-        used = sum(by_period[t])
-        broken = len(quay.cranes) - len(quay.working(t))
-        model.add(used + broken <= len(quay.cranes))
-        if mixed:
-            demand = model.new_int_var(0, len(quay.cranes), "")
-            model.add(demand == used + broken)
-            intervals.append(model.new_fixed_size_interval_var(t, 1, ""))
-            demands.append(demand)
-    if mixed:
-        model.add_cumulative(intervals, demands, len(quay.cranes))
+            working.by_period[t] += [gang.size * gang.chosen for gang in gangs]
+    taken = _Demand(list(working.intervals), list(working.sizes), defaultdict(list))
+    taken.by_period.update((t, list(own)) for t, own in working.by_period.items())
+    for placing in () if quay.has_stops else placings:
+        _set_aside(model, placing, taken, held_gangs)
+    first = int(quay.clock(span.start + 1)[-1])
+    if quay.shifts:
+        _at_most(model, quay, working, first, {t: len(quay.cranes) - quay.shifts.at(t) for t in periods})
+    if quay.outages or not quay.shifts or len(taken.intervals) > len(working.intervals):
+        broken = {t: len(quay.cranes) - len(quay.working(t)) if quay.outages else 0 for t in periods}
+        _at_most(model, quay, taken, first, broken)
+
+
+class _Demand(NamedTuple):
+    """What takes cranes: intervals, each with its size, and gangs by period."""
+
+    intervals: list[IntervalVar]
+    sizes: list[Expression]
+    by_period: dict[int, list[Expression]]
+
+
+def _set_aside(model: CpModel, placing: Placing, taken: _Demand, held_gangs: bool) -> None:
+    """Add the cranes that a job takes without working them: its maintenance, or the gang that its buffer holds."""
+    quay = placing.quay
+    if placing.option.kind == Kind.PARKED and not quay.outages:
+        periods = placing.option.shortest
+        taken.intervals.append(model.new_optional_fixed_size_interval_var(placing.start, periods, placing.present, ""))
+        taken.sizes.append(1)
+    elif placing.option.kind == Kind.PARKED and held_gangs:
+        for t, parked in placing.alongside(model).items():
+            taken.by_period[t].append(parked * (placing.job.crane in quay.working(t)))
+    if held_gangs and placing.option.most_buffer and placing.finish is placing.end:
+        buffer = placing.hold - placing.option.hold
+        until = model.new_int_var(0, placing.last_until, "")
+        taken.intervals.append(model.new_optional_interval_var(placing.end, buffer, until, placing.present, ""))
+        taken.sizes.append(_last_size(model, placing))
+
+
+def _at_most(model: CpModel, quay: Quay, demand: _Demand, first: int, missing: dict[int, int]) -> None:
+    """The demand fits in the cranes that are not `missing` in each period. `first` is the tick of the first period."""
+    count = len(quay.cranes)
+    intervals, sizes = list(demand.intervals), list(demand.sizes)
+    for tick, (t, absent) in enumerate(missing.items(), first):
+        if own := demand.by_period.get(t):
+            model.add(sum(own) + absent <= count)
+            # Modes are intervals of a cumulative constraint. If there are any, each period's gangs join it.
+            if demand.intervals:
+                sizes.append(used := model.new_int_var(0, count, ""))
+                model.add(used == sum(own))
+                intervals.append(model.new_fixed_size_interval_var(tick, 1, ""))
+    if demand.intervals:
+        gaps, lacking = off_duty(model, first, list(missing.values()))
+        model.add_cumulative([*intervals, *gaps], [*sizes, *lacking], count)
 
 
 def _last_size(model: CpModel, placing: Placing) -> IntVar:
@@ -255,16 +304,17 @@ def _last_size(model: CpModel, placing: Placing) -> IntVar:
 
 def cranes_do_not_cross(model: CpModel, a: Placing, b: Placing, a_is_left: IntVar) -> None:
     """Rule 4 for two jobs, where `a_is_left` says that a lies wholly to the left of b."""
-    if a.whole_stay and b.whole_stay:
+    parked_in_stops = a.quay.has_stops and a.job.is_call != b.job.is_call
+    if a.whole_stay and b.whole_stay and not parked_in_stops:
         apart = [model.new_bool_var(""), model.new_bool_var("")]
-        model.add(a.end <= b.start).only_enforce_if(apart[0])
-        model.add(b.end <= a.start).only_enforce_if(apart[1])
+        model.add(a.finish <= b.begin).only_enforce_if(apart[0])
+        model.add(b.finish <= a.begin).only_enforce_if(apart[1])
         together = [a_is_left, a.whole_stay.busy, b.whole_stay.busy, ~apart[0], ~apart[1]]
         model.add(a.whole_stay.stop <= b.whole_stay.first).only_enforce_if(together)
         return
     for t in range(max(a.span.start, b.span.start), min(a.span.stop, b.span.stop)):
         left = a.whole_stay or a.holds.get(t)
         right = b.whole_stay or b.holds.get(t)
-        if left and right:
+        if left and right and not a.quay.stopped(t):
             there = [placing.alongside(model)[t] for placing in (a, b) if placing.whole_stay]
             model.add(left.stop <= right.first).only_enforce_if([a_is_left, left.busy, right.busy, *there])

@@ -13,23 +13,25 @@ The rules' numbers are those of docs/formats.md. CP-SAT's search depends on the 
 constraints are made, so a change of that order changes the plan that a given budget of work finds.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations, product
 
 from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar
 
-from berthwise.solver.cpsat import cranes
+from berthwise.solver.cpsat import cranes, harbour
 from berthwise.solver.cpsat.objective import Objective
 from berthwise.solver.cpsat.variables import Placing, Window
 from berthwise.solver.grid.problem import Kind, Problem, Quay, Stay
-from berthwise.solver.model.features import RELEASE_1, Handles
+from berthwise.solver.model.features import REAL_PORT, RELEASE_1, Handles
+from berthwise.solver.tolerances import DUST
 
 Windows = Mapping[int, Sequence[Window | None]]  # for each job, one for each option
 #: Gives models that share a layout the same literal for "left" or "before" and two calls' names.
 Relation = Callable[[str, str, str], IntVar]
 
-HANDLES = Handles("The CP-SAT model", RELEASE_1 | {"displaced"})
+HANDLES = Handles("The CP-SAT model", RELEASE_1 | REAL_PORT | {"displaced"})
 
 
 class Model:
@@ -64,13 +66,17 @@ class Model:
         for index, quay in enumerate(problem.quays):
             here = [p for placings in self.placings.values() for p in placings if p.option.quay == index]
             self.guests_are_limited(quay, here)
-            if quay.cranes and here:
+            if here and not quay.outside:
                 self.stays_keep_out_of_closures(here)
                 self.gangs_do_the_work(quay, here)
                 cranes.no_more_cranes_than_there_are(self.model, quay, here, problem.held_gangs)
                 self.stays_do_not_overlap(here)
                 if problem.cycle:
                     self.plan_can_repeat([p for p in here if p.job.is_call])
+        berthed = [p for placings in self.placings.values() for p in placings if p.option.kind != Kind.OUTSIDE]
+        for placing in berthed:
+            harbour.gates_are_open(self.model, placing)
+        harbour.enough_tugs(self.model, problem, berthed)
         self.objective = Objective(self.model)
 
     def each_job_is_served_once(self) -> None:
@@ -114,15 +120,17 @@ class Model:
         """Rule 2, pair by pair, and rule 4 on the order along the quay that this settles."""
         model = self.model
         for a, b in combinations(placings, 2):
-            if a.last_until <= b.span.start or b.last_until <= a.span.start:
+            if a.last_until <= b.span.start or b.last_until <= a.span.start or a.index == b.index:
                 continue
             self.checkpoint()
+            if Kind.TIMED in (a.option.kind, b.option.kind) and (a.left_of(b) is True or b.left_of(a) is True):
+                continue
             ways = []
             for one, other in ((a, b), (b, a)):
-                if one.window.first + one.job.length <= other.window.last:
+                if (apart := one.left_of(other)) is not False:
                     left = self._literal("left", one, other)
                     ways.append(left)
-                    model.add(one.position + one.job.length <= other.position).only_enforce_if(left)
+                    model.add(apart).only_enforce_if(left)
                     cranes.cranes_do_not_cross(model, one, other, left)
                 if one.span.start + one.option.shortest + one.option.hold <= other.window.last_start:
                     before = self._literal("before", one, other)
@@ -131,7 +139,7 @@ class Model:
             model.add_bool_or([*ways, ~a.present, ~b.present])
         # The pairs already imply this. It lets the solver reason about many rectangles at once.
         model.add_no_overlap_2d(
-            [model.new_optional_fixed_size_interval_var(p.position, p.job.length, p.present, "") for p in placings],
+            [model.new_optional_fixed_size_interval_var(*_cells(p), p.present, "") for p in placings],
             [
                 model.new_optional_interval_var(
                     p.start, p.periods + p.option.hold, p.end + p.option.hold, p.present, ""
@@ -143,10 +151,10 @@ class Model:
     def plan_can_repeat(self, placings: Sequence[Placing]) -> None:
         """Stays that share a stretch lie within one cycle, from the first start to the last end."""
         for a, b in product(placings, repeat=2):
-            if a.last_until - b.span.start > self.problem.cycle:
+            if a.last_until - b.span.start > self.problem.cycle and (a is b or a.index != b.index):
                 apart = [self.model.new_bool_var(""), self.model.new_bool_var("")]
-                self.model.add(a.position + a.job.length <= b.position).only_enforce_if(apart[0])
-                self.model.add(b.position + b.job.length <= a.position).only_enforce_if(apart[1])
+                self.model.add(a.left_of(b)).only_enforce_if(apart[0])
+                self.model.add(b.left_of(a)).only_enforce_if(apart[1])
                 sharing = [a.present, b.present, ~apart[0], ~apart[1]]
                 self.model.add(a.end + a.hold - b.start <= self.problem.cycle).only_enforce_if(sharing)
 
@@ -173,7 +181,8 @@ class Model:
         for j, stay in stays.items():
             for p in self.placings[j]:
                 for t, gang in enumerate(stay.gangs if p.gangs else (), stay.start):
-                    self.model.add(p.size(self.model, t) == len(gang))
+                    if t in p.gangs:
+                        self.model.add(p.size(self.model, t) == len(gang))
 
     def read(self, solver: CpSolver) -> dict[int, Stay]:
         """The solver's plan. Cranes that were only counted are handed out from left to right."""
@@ -181,8 +190,12 @@ class Model:
         handed_out: dict[tuple[int, int], int] = defaultdict(int)
         stays = {}
         for p in sorted(chosen, key=lambda p: solver.value(p.position)):
-            gangs = []
+            gangs: list[tuple[int, ...]] = []
             for t in range(solver.value(p.start), solver.value(p.end)):
+                stopped = p.job.is_call and p.quay.stopped(t)
+                if stopped or p.option.kind == Kind.TIMED or not solver.value(p.begin) <= t < solver.value(p.finish):
+                    gangs.append(())
+                    continue
                 # Maintenance has neither gangs nor modes, and holds one crane.
                 size = next((c.size for c in p.gangs.get(t, p.modes) if solver.value(c.chosen)), 1)
                 if hold := p.whole_stay or p.holds.get(t):
@@ -199,3 +212,11 @@ class Model:
             option = next(k for k, option in enumerate(p.job.options) if option is p.option)
             stays[p.index] = Stay(option, solver.value(p.position), solver.value(p.start), tuple(gangs), buffer)
         return stays
+
+
+def _cells(placing: Placing) -> tuple[IntVar | int, int]:
+    """The first of the whole cells that a placing holds, and their number."""
+    if (single := placing.option.single) is None:
+        return placing.position, placing.job.length
+    first = math.ceil(single[0] - DUST)
+    return first, max(0, math.floor(single[1] + DUST) - first)

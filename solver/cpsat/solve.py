@@ -121,7 +121,7 @@ def confine(
     for j in jobs:
         checkpoint()
         job = problem.jobs[j]
-        longest = max((option.longest for option in job.options), default=0)
+        longest = max((option.longest + option.idle for option in job.options), default=0)
         cut = min(horizon, max(job.arrival + max(share, longest), known[j].end if j in known else 0))
         windows[j] = [window(job, option, job.least + slack[j], cut) for option in job.options]
         if cut < min(horizon, job.last_end):
@@ -133,9 +133,8 @@ def confine(
 
 def _least_past(job: Job, option: Option, cut: int) -> float:
     """A lower bound on the job's cost at one quay, if it ends after `cut`."""
-    may_pause = option.kind == Kind.VARIABLE and not option.min_size
     start = cut + 1 - option.longest
-    if may_pause or start < job.arrival:
+    if option.may_idle or start < job.arrival:
         start = job.cheapest_start
     fixed = option.fixed + option.least_position_cost + option.least_crane_cost
     return fixed + time_cost(job.time_costs, start, cut + 1)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr
+from ortools.sat.python.cp_model import BoundedLinearExpression, CpModel, IntVar, LinearExpr
 
 from berthwise.solver.grid.problem import Job, Kind, Option, Quay
 from berthwise.solver.grid.time_costs import time_cost
-from berthwise.solver.tolerances import SLACK
+from berthwise.solver.tolerances import DUST, SLACK
 
 Expression = LinearExpr | int
 
@@ -44,7 +44,7 @@ def window(job: Job, option: Option, allowance: float, horizon: int) -> Window |
             last_end = end - 1
             break
     last_start = min(last_start, last_end - option.shortest)
-    if option.min_size or option.kind != Kind.VARIABLE:  # it cannot pause
+    if not option.may_idle:
         last_end = min(last_end, last_start + option.longest)
     return Window(positions[0], positions[-1], last_start, last_end) if last_start >= job.earliest else None
 
@@ -91,6 +91,8 @@ class Placing:
     start: IntVar
     periods: IntVar
     end: IntVar
+    begin: Expression  # of its work, after mooring
+    finish: Expression  # of its work, before any wait and unmooring
     buffers: list[IntVar] = field(default_factory=list)  # one for each length, where it may have a buffer
     hold: Expression = 0  # buffer and clearance
     modes: list[Mode] = field(default_factory=list)
@@ -98,6 +100,7 @@ class Placing:
     gangs: dict[int, list[Gang]] = field(default_factory=dict)  # the choices in each period
     whole_stay: Hold | None = None  # where it keeps the same cranes throughout
     holds: dict[int, Hold] = field(default_factory=dict)  # otherwise, for the periods in which cranes are named
+    tick: Expression = 0  # `begin` on the working clock, where it has modes
     _alongside: dict[int, IntVar] = field(default_factory=dict)
 
     @classmethod
@@ -106,7 +109,7 @@ class Placing:
         present = model.new_bool_var("")
         if option.kind == Kind.OUTSIDE:
             zero = model.new_constant(0)
-            return cls(index, job, option, quay, window, present, zero, zero, zero, zero)
+            return cls(index, job, option, quay, window, present, zero, zero, zero, zero, zero, zero)
         position = model.new_int_var(window.first, window.last, "")
         start = model.new_int_var(job.earliest, window.last_start, "")
         periods = model.new_int_var(option.shortest, window.last_end - job.earliest, "")
@@ -120,7 +123,51 @@ class Placing:
             buffers = [model.new_bool_var("") for _ in option.buffer_costs]
             hold = model.new_int_var(option.hold, option.hold + option.most_buffer, "")
             model.add_map_domain(hold, buffers, option.hold)
-        return cls(index, job, option, quay, window, present, position, start, periods, end, buffers, hold)
+        begin = start + option.mooring if option.mooring else start
+        finish: Expression = end - option.unmooring if option.unmooring else end
+        if option.gate_out or option.tugs_out:
+            finish = model.new_int_var(job.earliest + option.shortest - option.unmooring, window.last_end, "")
+            model.add(finish + option.unmooring <= end)
+            model.add(finish >= start + option.shortest - option.unmooring)
+        return cls(
+            index, job, option, quay, window, present, position, start, periods, end, begin, finish, buffers, hold
+        )
+
+    @property
+    def least_work(self) -> int:
+        """The fewest periods from `begin` to `finish`."""
+        return self.option.shortest - self.option.mooring - self.option.unmooring
+
+    @property
+    def work_periods(self) -> Expression:
+        """The periods from `begin` to `finish`."""
+        return self.periods if self.begin is self.start and self.finish is self.end else self.finish - self.begin
+
+    def on_the_clock(self, model: CpModel, time: Expression) -> Expression:
+        """A time on the quay's *working clock*, which stands still while a shift stops all work."""
+        if not self.quay.has_stops:
+            return time
+        first = self.job.earliest
+        ticks = self.quay.clock(self.window.last_end + 1)[first:].tolist()
+        index = model.new_int_var(0, len(ticks) - 1, "")
+        tick = model.new_int_var(ticks[0], ticks[-1], "")
+        model.add(index == time - first)
+        model.add_element(index, ticks, tick)
+        return tick
+
+    def left_of(self, other: "Placing") -> BoundedLinearExpression | bool:
+        """That what it holds lies wholly to the left of what another holds. False if that cannot be."""
+        ours, theirs = self.option.single, other.option.single
+        if ours and theirs:
+            return ours[1] <= theirs[0] + DUST
+        if ours:
+            first = math.ceil(ours[1] - DUST)
+            return first <= other.window.last and other.position >= first
+        if theirs:
+            last = math.floor(theirs[0] - self.job.size + DUST)
+            return self.window.first <= last and self.position <= last
+        length = self.job.length
+        return self.window.first + length <= other.window.last and self.position + length <= other.position
 
     @property
     def span(self) -> range:
@@ -134,7 +181,7 @@ class Placing:
 
     def size(self, model: CpModel, t: int) -> Expression:
         """Its number of cranes in a period."""
-        if t not in self.span:
+        if t not in self.span or self.quay.stopped(t):
             return 0
         if self.gangs:
             return sum(gang.size * gang.chosen for gang in self.gangs[t])
@@ -145,14 +192,14 @@ class Placing:
         return size
 
     def alongside(self, model: CpModel) -> dict[int, IntVar]:
-        """For each period, whether the job is at the quay. Made on demand, as most models need none."""
+        """For each period, whether it lies from `begin` to `finish`. Made on demand, as most models need none."""
         if not self._alongside:
-            begun = _staircase(model, self.start, self.span, self.present)
-            over = _staircase(model, self.end, self.span, self.present)
+            begun = _staircase(model, self.begin, self.span, self.present)
+            over = _staircase(model, self.finish, self.span, self.present)
             for t in self.span:
                 self._alongside[t] = model.new_bool_var("")
                 model.add(self._alongside[t] == begun[t] - over[t])
-            model.add(sum(self._alongside.values()) == self.periods).only_enforce_if(self.present)
+            model.add(sum(self._alongside.values()) == self.work_periods).only_enforce_if(self.present)
         return self._alongside
 
     def rate(self, cranes: tuple[int, ...]) -> float:
@@ -173,7 +220,7 @@ class Placing:
                 yield cranes
 
 
-def _staircase(model: CpModel, time: IntVar, span: range, present: IntVar) -> dict[int, IntVar]:
+def _staircase(model: CpModel, time: Expression, span: range, present: IntVar) -> dict[int, IntVar]:
     """For each period t, whether the job is present and `time` <= t."""
     steps = {t: model.new_bool_var("") for t in span}
     for t, step in steps.items():

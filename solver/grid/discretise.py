@@ -373,6 +373,13 @@ class _Builder:
             fixed_gang = call.hours_by_cranes or terminal.gangs != "variable"
             fixed = option.fixed + (rate.get("shift_cranes", 0) * resized if fixed_gang else 0.0)
             option = replace(option, shortest=max(1, timed), longest=max(1, timed), fixed=fixed)
+        needs = (
+            (option.gate_in, 1, earliest),
+            (option.gate_out, 1, earliest + option.shortest),
+            (self.tugs, call.tugs, earliest),
+        )
+        if any(profile and profile.most(since) < least for profile, least, since in needs):
+            return None
         idle = most_idle(option, earliest, self.shifts[terminal.id], self.tugs, self.harbour.tug_periods)
         return replace(option, idle=idle) if idle else option
 

@@ -16,6 +16,9 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from berthwise.solver.grid.profiles import Profile, cycle_of
 from berthwise.solver.grid.time_costs import NEVER, TimeCosts, time_cost
 from berthwise.solver.model.case import Case
@@ -59,6 +62,11 @@ class Quay:
     def stopped(self, period: int) -> bool:
         """Whether a shift stops all work in a period. A gang then keeps its rules by waiting."""
         return self.shifts is not None and not self.shifts.at(period)
+
+    def clock(self, periods: int) -> NDArray[np.int64]:
+        """For each of the first periods, how many before it were not stopped."""
+        running = self.shifts.values(periods) > 0 if self.shifts else np.ones(periods, bool)
+        return np.cumsum(running) - running
 
     @cached_property
     def has_stops(self) -> bool:
@@ -109,6 +117,11 @@ class Option:
     tugs_in: int = 0
     tugs_out: int = 0
     idle: int = 0  # the most periods that stops and a wait to leave are expected to add. With 0 there are none
+
+    @property
+    def may_idle(self) -> bool:
+        """Whether a cheapest stay can be longer than `longest`."""
+        return self.idle > 0 or (self.kind == Kind.VARIABLE and not self.min_size)
 
     def held(self, position: float, size: float) -> tuple[float, float]:
         """The cells that a job of this size keeps to itself."""

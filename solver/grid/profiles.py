@@ -50,6 +50,10 @@ class Profile:
     def at(self, period: int) -> int:
         return int(self.values(period + 1)[period])
 
+    def most(self, since: int) -> int:
+        """The highest value from a period on."""
+        return int(self.values(max(since, self.calm) + self.cycle + 1)[since:].max())
+
     def _worked_out(self, periods: int) -> NDArray[np.int64]:
         values = np.full(periods, self.usual, np.int64)
         for start, end, value, every in self.spans:

@@ -1,14 +1,17 @@
 """When the search cannot serve every job: find a way with CP-SAT, or name the calls that conflict."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from berthwise.solver.budget import Meter
+from berthwise.solver.check.harbour import level
 from berthwise.solver.cpsat.solve import solve
 from berthwise.solver.errors import NoPlanError
 from berthwise.solver.grid.problem import Job, Kind, Problem, Solution
 from berthwise.solver.grid.time_costs import NEVER
 from berthwise.solver.model.case import Case, when
+from berthwise.solver.model.parts import Call
+from berthwise.solver.tolerances import SLACK
 
 #: How many jobs around a missing one are tried before all of them.
 NEIGHBOURHOODS = (6, 20)
@@ -17,6 +20,8 @@ PLAN_SHARE = 0.6
 TEST_SHARE = 0.3
 #: CP-SAT's workers in the search for a plan. Each follows another strategy.
 WORKERS = 8
+#: The most restrictions that are named for one call.
+RESTRICTIONS_SHOWN = 3
 
 
 class Conflict(Exception):
@@ -31,7 +36,9 @@ def _hard(problem: Problem, job: Job) -> bool:
     anywhere = any(
         not option.guest or problem.quays[option.quay].max_guests >= len(problem.jobs) for option in job.options
     )
-    return job.last_start < NEVER - 1 or not anywhere
+    gates = (gate for option in job.options for gate in (option.gate_in, option.gate_out) if gate)
+    shuts = any(span.end >= NEVER for gate in gates for span in gate.spans)  # when the tide's table ends
+    return job.last_start < NEVER - 1 or shuts or not anywhere
 
 
 def serve_hard_jobs(problem: Problem, missing: Iterable[int], meter: Meter, seed: int) -> Solution | None:
@@ -81,8 +88,9 @@ def _limits(case: Case, problem: Problem, job: Job) -> str:
         return f"crane {job.name} needs {job.hours:g} h of maintenance, {window} (rule 6)"
     call = next(call for call in case.calls if call.id == job.name)
     berths = [option for option in job.options if option.kind != Kind.OUTSIDE]
+    harbour = list(_harbour_limits(case, call, job.earliest * problem.hours))
     if not berths:
-        return f"{job.name} ({call.length:g} m) fits no quay that it may use (rules 1 and 3)"
+        return f"{job.name} ({call.length:g} m) {', '.join(harbour) or 'fits no quay that it may use (rules 1 and 3)'}"
     facts = [f"needs at least {min(o.shortest for o in berths) * problem.hours:g} h (rule 5)"]
     if job.begun:
         facts.append(f"is alongside at {first} and must keep its place and its rules for cranes (rule 3)")
@@ -94,6 +102,40 @@ def _limits(case: Case, problem: Problem, job: Job) -> str:
         facts.append("is pinned (rule 1)")
     if any(block.start < job.last_end for option in berths for block in option.blocks):
         facts.append("must keep out of closures and shallows (rule 1)")
+    facts += harbour
+    if any(problem.quays[option.quay].shifts for option in berths) and call.takes_cranes:
+        facts.append("can have only the cranes of each shift (rule 12)")
+    if call.berths or call.hours_by_berth:
+        facts.append(f"may use only {', '.join(dict.fromkeys(option.berth or '' for option in berths))} (rule 1)")
     if all(option.guest for option in berths):
         facts.append("needs a place under another terminal's max_guests (rule 1)")
     return f"{job.name} ({call.length:g} m) {', '.join(facts)}"
+
+
+def _harbour_limits(case: Case, call: Call, since: float) -> Iterator[str]:
+    """What the tide, the restrictions and the tugs ask of a call from an hour on."""
+    if (tide := case.tide) and call.deepest:
+        needs = call.deepest * (1 + tide.under_keel)
+        lowest = min(height for _, height in tide.levels)
+        most = tide.channel + max([level(tide, since), *(height for time, height in tide.levels if time >= since)])
+        if most < needs - SLACK:
+            ahead = (
+                "" if tide.channel + max(height for _, height in tide.levels) < needs else f" after {when(case, since)}"
+            )
+            yield f"needs {needs:g} m, and the tide never gives over {round(most, 2):g}{ahead} (rule 10)"
+        elif tide.channel + lowest < needs - SLACK:
+            last = when(case, tide.levels[-1][0])
+            yield f"needs {needs:g} m, so must berth and leave on a high tide before its table ends at {last} (rule 10)"
+    binding = [
+        k
+        for k, rule in enumerate(case.restrictions)
+        if call.overall >= rule.min_length and call.deepest >= rule.min_draft
+    ]
+    for k in binding[:RESTRICTIONS_SHOWN]:
+        rule = case.restrictions[k]
+        verb = {"in": "berth", "out": "leave", None: "berth or leave"}[rule.direction]
+        where = f" at {', '.join(rule.terminals)}" if rule.terminals else ""
+        again = f" and every {rule.every:g} h after" if rule.every else ""
+        yield f"may not {verb}{where} from {when(case, rule.start)} to {when(case, rule.end)}{again} (rule 10)"
+    if case.tugs and call.tugs:
+        yield f"needs {call.tugs} tug{'s' * (call.tugs > 1)}, and the port has {case.tugs.count} at most (rule 11)"

@@ -135,8 +135,8 @@ class _Hull(NamedTuple):
 
 def _hull(job: Job, stay: Stay) -> _Hull:
     option = job.options[stay.option]
-    positions = [stay.position, option.preferred] if option.position_rate else [stay.position]
-    until = max(stay.end, job.arrival + 1) + option.hold
+    positions = [stay.position, option.preferred] if option.position_rate or option.displaced else [stay.position]
+    until = max(stay.end, job.arrival + 1) + option.hold + (option.tugs_out > 0)
     return _Hull(job.earliest, until, min(positions), max(positions) + job.length, {o.quay for o in job.options})
 
 
@@ -146,7 +146,7 @@ def _affinities(problem: Problem, stays: dict[int, Stay]) -> Iterator[tuple[floa
     for a, one in enumerate(hulls):
         for b in range(a + 1, min(len(hulls), a + 1 + NEIGHBOURS * len(problem.quays))):
             other = hulls[b]
-            if one.quays & other.quays:
+            if one.quays & other.quays or problem.tugs:
                 shared = min(one.until, other.until) - max(one.since, other.since)
                 in_the_way = shared > 0 and one.left <= other.right and other.left <= one.right
                 yield shared * (SAME_STRETCH_WEIGHT if in_the_way else 1), a, b

@@ -58,7 +58,8 @@ def solve(request: Request, method: Method = default) -> Plan:
         solution, bound = method(task)
     except Conflict as conflict:
         if len(conflict.jobs) > 1:
-            reason = "These cannot share the quay and the cranes (rules 2 to 4) within their limits:"
+            tugs = " and the tugs (rule 11)" if case.tugs else ""
+            reason = f"These cannot share the quay and the cranes (rules 2 to 4){tugs} within their limits:"
         else:
             reason = "This cannot be served even in an empty port:"
         raise explain(case, problem, conflict.jobs, f"No valid plan exists. {reason}") from None

@@ -120,6 +120,7 @@ class Windows:
         since = min(self._span(j)[0] for j in free)
         until = max(self._span(j)[1] for j in free)
         held = max(option.hold + option.most_buffer for j in self.stays for option in jobs[j].options)
+        held = max(held, self.problem.tug_periods)
         near = {
             j for j, stay in self.stays.items() if stay.gangs and since - held < stay.end and stay.start < until + held
         }

@@ -67,7 +67,7 @@ def _stays_are_not_padded(layers: list[Model]) -> None:
     """A longer baseline would hide postponement, but no stay is longer than its slowest gang needs."""
     for layer in layers:
         for (placing,) in layer.placings.values():
-            if placing.option.min_size:
+            if not placing.option.may_idle and placing.job.is_call:
                 layer.model.add(placing.periods <= placing.option.longest)
 
 

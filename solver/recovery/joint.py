@@ -102,8 +102,8 @@ class Joint:
         self.delays = np.array([[s.delays.get(name, 0.0) / step for name in self.names] for s in scenarios])
         self.rates = np.array([hourly_rate(case, call) * step for call in self.calls])
         self.setups = np.array([setup_rate(case, call) * step for call in self.calls])
-        self.least = np.array([call.min_cranes for call in self.calls])
-        self.most = np.array([call.max_cranes for call in self.calls])
+        self.least = np.array([call.min_cranes * call.takes_cranes for call in self.calls])
+        self.most = np.array([call.max_cranes * call.takes_cranes for call in self.calls])
         # A reward of nothing lets each call have any buffer up to the cap.
         rewards = dict.fromkeys(self.names, (0.0,) * (down(case.recoverable.cap / step) + 1))
         #: The baseline's problem with no service level demanded.
@@ -169,13 +169,10 @@ class Joint:
         tables = self.engines[0].tables
         stays = layer.snapshot.stays.copy()
         options = tables.options[stays["option"]]
-        right = stays["position"] + tables.jobs["length"]
+        left = np.where(options["single"], options["left"], stays["position"])
+        right = np.where(options["single"], options["right"], stays["position"] + tables.jobs["size"]) - DUST
         for j in self.jobs[0]:
-            sharing = (
-                (options["quay"] == options["quay"][j])
-                & (stays["position"] < right[j])
-                & (stays["position"][j] < right)
-            )
+            sharing = (options["quay"] == options["quay"][j]) & (left < right[j]) & (left[j] < right)
             limits = stays["start"][sharing & (stays["start"] > stays["start"][j])].tolist()
             if self.unlimited.cycle:
                 limits.append(stays["start"][sharing & (tables.jobs["crane"] < 0)].min() + self.unlimited.cycle)

@@ -10,7 +10,8 @@ share most of their parts, and each is solved only once.
 A *floor* is a lower bound that holds in every layout. It comes from treating the cranes as a pool.
 
 A verdict is an upper bound however little budget there is, as every scenario starts from the cost of a valid second
-stage: from a heuristic, or from pushing a plan back (`knock_on`). Exact solves, the dearest scenario first, only lower
+stage: from a heuristic, from pushing a plan back (`knock_on`), or from a plan that waits for every delay.
+Exact solves, the dearest scenario first, only lower
 those costs. A set that is too large to list gets a bound that lists nothing (`knock_on` and `guarantee`).
 """
 
@@ -21,7 +22,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berthwise.solver.budget import Meter
+from berthwise.solver.budget import Budget, Meter
+from berthwise.solver.grid.time_costs import time_cost
 from berthwise.solver.grid.translate import to_solution
 from berthwise.solver.model.plan import Plan
 from berthwise.solver.robust.dynamic_programme import screen, second_stage
@@ -37,6 +39,8 @@ from berthwise.solver.tolerances import DUST, HEADROOM, reached
 
 #: The heuristics that leave nothing to chance.
 STEADY_RULES = (LEAST_CARGO + BY_CARGO, LEAST_CARGO + BY_SLACK, EARLIEST + BY_CARGO, EARLIEST + BY_SLACK)
+#: Moves for each call in making the plan in which all are late.
+ALL_LATE_RUN = 100
 #: The work of setting up one dynamic programme.
 PART_WORK = 3
 #: So many calls are screened, in one scenario, for a unit of work.
@@ -68,6 +72,10 @@ class PartCost(NamedTuple):
     lower: float
     upper: float
     freed: float  # infinity if that is not known, so that the part grows
+
+
+def _unbounded(scenario: Delays, /) -> float:
+    return math.inf
 
 
 class Adversary:
@@ -195,13 +203,35 @@ class Adversary:
             [pushing.extra({j: delay / problem.hours}) for delay in hours]
             for j, hours in zip(numbers, within.hours, strict=False)
         ]
+        return self._added_up(pushing.cost, extras)
+
+    def _all_late(self, layout: Layout, plan: Plan, meter: Meter) -> tuple[Verdict, Callable[[Delays], float]]:
+        """Likewise under any rules, from one plan that waits for every call's longest delay."""
+        robust = self.robust
+        late = robust.all_late(layout, plan, Meter(Budget(work=ALL_LATE_RUN * len(robust.names)), meter.stop, meter))
+        if late is None:
+            return Verdict(math.inf, self.within.nominal), _unbounded
+        problem, numbers = robust.problem(self.within.nominal)
+        stays = {j: stay for j, stay in enumerate(to_solution(problem, late)) if stay}
+
+        def cost(j: int, delay: float) -> float:
+            rates = problem.jobs[j].time_costs
+            return time_cost(rates._replace(eta=rates.eta + delay / problem.hours), stays[j].start, stays[j].end)
+
+        extras = [
+            [cost(j, d) - cost(j, 0) for d in hours] for j, hours in zip(numbers, self.within.hours, strict=False)
+        ]
+        return self._added_up(problem.total(stays), extras)
+
+    def _added_up(self, cost: float, extras: list[list[float]]) -> tuple[Verdict, Callable[[Delays], float]]:
+        """The worst case and each scenario's cost, if each delay of each call adds its own extra to a cost."""
         worst = [0] * len(extras)
-        for group, budget in zip(within.groups, within.budgets, strict=True):
+        for group, budget in zip(self.within.groups, self.within.budgets, strict=True):
             for c in sorted(group, key=lambda c: -max(extras[c]))[:budget]:
                 worst[c] = int(np.argmax(extras[c]))
 
         def bound(scenario: Delays) -> float:
-            return pushing.cost + math.fsum(own[k] for own, k in zip(extras, scenario, strict=True))
+            return cost + math.fsum(own[k] for own, k in zip(extras, scenario, strict=True))
 
         return Verdict(bound(tuple(worst)), tuple(worst)), bound
 
@@ -210,8 +240,13 @@ class Adversary:
 
         `plan` is the layout's plan with no delays, which only the compiled second stage can do without.
         """
-        plan = plan if KNOCK_ON.all_of(self.robust.nominal.features) else None
-        verdict, bound = self._knock_on(plan) if plan else (Verdict(math.inf, self.within.nominal), lambda _: math.inf)
+        bound: Callable[[Delays], float]
+        if plan is None:
+            verdict, bound = Verdict(math.inf, self.within.nominal), _unbounded
+        elif KNOCK_ON.all_of(self.robust.nominal.features):
+            verdict, bound = self._knock_on(plan)
+        else:
+            verdict, bound = self._all_late(layout, plan, meter)
         if self.within.size > LISTABLE:
             return self._against_rules(layout, verdict, meter, rules)
         uppers = np.array([bound(scenario) for scenario in self.scenarios])

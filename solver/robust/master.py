@@ -133,7 +133,8 @@ def master(
         found.positions[c] = solver.value(own_placings[0].position)
     # The calls in the model trade their places in the order, and the others keep theirs.
     found.ranks[sorted(calls, key=lambda c: solver.value(placings[c][0].start))] = np.sort(layout.ranks[calls])
-    last = max(solver.value(p.end + p.hold) for (p,) in layers[0].model.placings.values())
+    tugs = robust.nominal.tug_periods
+    last = max(solver.value(p.end) + max(solver.value(p.hold), tugs) for (p,) in layers[0].model.placings.values())
     return Mastered(bound, solver.objective_value / scale.factor, found, last)
 
 
@@ -167,7 +168,7 @@ def _one_order(model: cp_model.CpModel, relation: Relation, ours: list[Placing],
     for one, other in pairs:
         left = relation("left", one[0].job.name, other[0].job.name)
         before = relation("before", one[0].job.name, other[0].job.name)
-        model.add(one[0].position + one[0].job.length <= other[0].position).only_enforce_if(left)
+        model.add(one[0].left_of(other[0])).only_enforce_if(left)
         for a, b in zip(one, other, strict=True):
             model.add(a.end + a.hold <= b.start).only_enforce_if(before)
         ways += [left, before]

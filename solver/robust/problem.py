@@ -11,9 +11,10 @@ from berthwise.solver.budget import Meter
 from berthwise.solver.grid.discretise import discretise
 from berthwise.solver.grid.problem import Problem, Stay
 from berthwise.solver.grid.translate import to_plan
+from berthwise.solver.methods.portfolio import search
 from berthwise.solver.methods.solve import Request, draft
 from berthwise.solver.model.case import Case, hourly_rate, rates
-from berthwise.solver.model.parts import Connection
+from berthwise.solver.model.parts import Call, Connection
 from berthwise.solver.model.plan import Berthing, Plan
 from berthwise.solver.model.scenarios import under
 from berthwise.solver.model.settings import Scenario
@@ -90,24 +91,26 @@ class Pooled(NamedTuple):
     freed: float  # when they free the cranes, less the clearance; negative if that is not known
 
 
+def _held_to(call: Call, stay: Berthing) -> Call:
+    call = call.but(pin=call.pin.but(terminal=stay.terminal, position=stay.position))
+    return call.but(berths=(stay.berth,)) if stay.berth else call
+
+
 def keeping(case: Case, berthings: Sequence[Berthing]) -> Case:
     """The case with these calls pinned where they lie, and a prohibitive price on passing one another there.
 
     The order is written as connections, so that any planner can keep a layout.
     """
     planned = {b.call: b for b in berthings}
-    calls = [
-        c.but(pin=c.pin.but(terminal=b.terminal, position=b.position)) if (b := planned.get(c.id)) else c
-        for c in case.calls
-    ]
+    calls = [_held_to(c, b) if (b := planned.get(c.id)) else c for c in case.calls]
     amounts = [amount for call in calls for amount in (hourly_rate(case, call), *rates(case, call).values())]
     price = PASSING_PRICE * max([*amounts, *(link.cost for link in case.connections)], default=1.0)
+    singles = {berth.id: berth.stretch for t in case.terminals for berth in t.berths if berth.single}
     links = []
     lying: list[tuple[Berthing, float, float]] = []  # the stretches of earlier stays that no later one has covered
     for call in sorted((call for call in calls if call.id in planned), key=lambda call: planned[call.id].start):
         stay = planned[call.id]
-        left = stay.position
-        right = stay.position + call.length
+        left, right = singles.get(stay.berth or "", (stay.position, stay.position + call.length))
         uncovered = []
         for other, other_left, other_right in lying:
             if other.terminal == stay.terminal and other_left < right - DUST and left < other_right - DUST:
@@ -156,27 +159,40 @@ class RobustProblem:
     def goes_first(self, layout: Layout) -> Array:
         """A table by two calls, [a, b]: the two share quay, and a has it first."""
         jobs = self.jobs[: len(self.names)]
-        left, ranks = layout
-        right = left + [job.length for job in jobs]
+        positions, ranks = layout
+        left, right = np.array([j.options[0].held(x, j.size) for j, x in zip(jobs, positions, strict=True)]).T
+        right = right - DUST
         quays = np.array([job.options[0].quay for job in jobs])
         return (left[:, None] < right) & (left < right[:, None]) & (quays[:, None] == quays) & (ranks[:, None] < ranks)
 
     def realise(self, layout: Layout, meter: Meter) -> Plan | None:
         """A plan with no delays at the layout's positions. With the compiled second stage, also in its order."""
-        case = self.request.case
         start = self._by_rule(layout) if self.stage else self.request.situation.plan
-        hosts = {call.id: call.pin.terminal or "" for call in case.calls}
-        metres = self.nominal.metres
-        # `keeping` reads only the order of the starts, so ranks can stand in for them.
-        sketch = [
-            Berthing(call=name, terminal=hosts[name], position=round(x * metres, 9), start=rank, end=rank, cranes=())
-            for name, x, rank in zip(self.names, layout.positions.tolist(), layout.ranks.tolist(), strict=True)
-        ]
         situation = replace(self.request.situation, plan=start)
-        found = draft(keeping(case, sketch), situation, meter, self.request.seed)
+        found = draft(self._keeping(self.request.case, layout), situation, meter, self.request.seed)
         if self.stage and (found.unserved or not self._keeps(layout, found.plan)):
             return start
         return None if found.unserved else found.plan
+
+    def all_late(self, layout: Layout, plan: Plan, meter: Meter) -> Plan | None:
+        """A plan in the layout that berths every call as if it had its longest delay, so that it fits any scenario."""
+        longest = {name: hours[-1] for name, hours in zip(self.names, self.within.hours, strict=True)}
+        case = self.request.case
+        calls = (c.but(earliest=c.first_start + longest[c.id]) if longest.get(c.id) else c for c in case.calls)
+        situation = replace(self.request.situation, plan=plan)
+        found = draft(self._keeping(case.but(calls=tuple(calls)), layout), situation, meter, self.request.seed, search)
+        return found.plan if not found.unserved and self._keeps(layout, found.plan) else None
+
+    def _keeping(self, case: Case, layout: Layout) -> Case:
+        """`keeping` reads only the order of the starts, so ranks can stand in for them."""
+        sketch = []
+        for name, job, x, rank in zip(
+            self.names, self.jobs, layout.positions.tolist(), layout.ranks.tolist(), strict=False
+        ):
+            (option,) = job.options
+            place = {"terminal": self.nominal.quays[option.quay].id, "position": round(x * self.nominal.metres, 9)}
+            sketch.append(Berthing(call=name, start=rank, end=rank, berth=option.berth, **place))
+        return keeping(case, sketch)
 
     def _keeps(self, layout: Layout, plan: Plan) -> bool:
         return bool((self.goes_first(layout) == self.goes_first(self.layout_of(plan))).all())

@@ -11,7 +11,7 @@ import numpy as np
 
 from berthwise.solver.budget import Budget
 from berthwise.solver.grid.problem import Job, Kind, Link, Option, Problem, Solution, Stay
-from berthwise.solver.model.features import RELEASE_1, Handles
+from berthwise.solver.model.features import REAL_PORT, RELEASE_1, Handles
 from berthwise.solver.search import loops
 from berthwise.solver.search.tables import BEST, FOCUS, NO_EXTRA_COSTS, NOW, SKIPPED, Array, build, link_table, penalty
 
@@ -31,8 +31,8 @@ def _skip_factor(job: Job) -> int:
     return _SKIP_CALL if job.is_call else _SKIP_MAINTENANCE
 
 
-#: Whatever is built on an Engine handles the same: the relaxation, the papers' heuristics and the recoverable search.
-HANDLES = Handles("The compiled search", RELEASE_1 | {"displaced"})
+#: Whatever is built on an Engine handles the same: the papers' heuristics and the recoverable search.
+HANDLES = Handles("The compiled search", RELEASE_1 | REAL_PORT | {"displaced"})
 
 
 class Snapshot(NamedTuple):
@@ -186,7 +186,9 @@ class Engine:
         ideals = np.zeros(len(jobs))
         for j in berthed.tolist():
             option = tables.options[stays["option"][j]]
-            spare = tables.quays["cranes"][option["quay"]] - tables.gangs[NOW]["size"][jobs["gangs"][j]]
+            spare = (
+                tables.quays["cranes"][option["quay"]] - tables.gangs[NOW]["size"][jobs["gangs"][j] + option["mooring"]]
+            )
             ideals[j] = self._ideal_crane(j, spare)
         tables.cells["named"] = 0
         loops.name_cranes(tables, berthed[np.argsort(stays["position"][berthed], kind="stable")], ideals)
@@ -198,7 +200,7 @@ class Engine:
         stay = self.tables.stays[NOW][j]
         option = job.options[self.tables.options["index"][stay["option"]]]
         cranes = self.problem.quays[option.quay].cranes
-        if held := getattr(job.begun, "cranes", [()])[-1]:
+        if held := next(filter(None, reversed(getattr(job.begun, "cranes", ()))), None):
             return min(map(cranes.index, held))
         return spare * stay["position"] / max(1, option.last)
 

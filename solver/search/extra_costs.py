@@ -1,7 +1,7 @@
 """What the recoverable model adds to the search: costs that come from other plans, and a week that repeats."""
 
 from berthwise.solver.compiled.jit import inline, kernel
-from berthwise.solver.search.state import berthed
+from berthwise.solver.search.state import berthed, clash
 from berthwise.solver.search.tables import AT_END, AT_START, AT_UNTIL, BY_SIZE, NOW, Row, Tables
 
 
@@ -48,7 +48,7 @@ def _within_cycle(tables: Tables, job: Row, option: Row, position: int, start: i
         if other != job.number and berthed(tables, other) and tables.jobs[other].crane < 0:
             stay = tables.stays[NOW, other]
             theirs = tables.options[stay.option]
-            if theirs.quay == option.quay and -tables.jobs[other].length < stay.position - position < job.length:
+            if theirs.quay == option.quay and clash(tables, job, option, position, other):
                 if stay.end + theirs.hold - cycle > start:
                     return 0
                 first = min(first, stay.start)

@@ -1,7 +1,8 @@
 """Find cranes for a job at a given berth.
 
 `by_period`, `for_whole_stay` and `for_maintenance` write gangs to row TRIAL, from column 0, and return the length of
-the stay. A length of 0 means failure. `trim` and `release_fast_cranes` then give back what the work does not need.
+the work, which leaves out mooring and waits. A length of 0 means failure.
+`trim` and `release_fast_cranes` then give back what the work does not need.
 
 The *surplus* is the work that the gangs would do beyond the need. An option is *rated* if its cranes differ in rate,
 so that a gang's output depends on which they are.
@@ -13,8 +14,8 @@ from typing import NamedTuple
 from berthwise.solver.compiled.jit import inline, kernel
 from berthwise.solver.search.extra_costs import extra_cost, has_extra_costs
 from berthwise.solver.search.rail import extreme_rate, spare, steady, working
-from berthwise.solver.search.state import lift, put
-from berthwise.solver.search.tables import BY_SIZE, LEFT, NOW, PARKED, TRIAL, Row, Tables
+from berthwise.solver.search.state import lift, put, working_span
+from berthwise.solver.search.tables import BY_SIZE, LEFT, NOW, PARKED, TIMED, TRIAL, Row, Tables
 from berthwise.solver.tolerances import WORK_TOLERANCE
 
 #: A rate that no gang has, so that `extreme_rate` answers with the fastest.
@@ -29,8 +30,8 @@ class Berth(NamedTuple):
     """Where and when a job is on trial, and the cranes that it may draw on there."""
 
     position: int
-    start: int
-    limit: int  # the last possible end
+    start: int  # of the work, after mooring
+    limit: int  # the last possible end of the work, before unmooring
     low: int  # cranes [low, high) reach the vessel
     high: int
 
@@ -59,22 +60,36 @@ def _write(tables: Tables, period: int, size: int, rate: float, low: int, high: 
 
 
 @inline
+def least_work(option: Row) -> int:
+    """The fewest periods between mooring and unmooring."""
+    return option.shortest - option.mooring - option.unmooring
+
+
+@inline
+def can_park(tables: Tables, cell: Row, crane: int) -> bool:
+    """Whether a crane can be taken out of a period's count: one is free or unmanned, or it is broken anyway."""
+    return cell.unmanned > 0 or cell.free >= working(tables, cell.rail, crane, crane + 1)
+
+
+@inline
 def soonest(tables: Tables, option: Row, start: int, limit: int) -> int:
-    """A lower bound on the periods that a stay from `start` takes at any position, or 0 if it cannot end by `limit`.
+    """A lower bound on the periods that work from `start` takes at any position, or 0 if it cannot end by `limit`.
 
     It looks only at the number of free cranes, so it rules out a start before any position is tried.
     """
-    if option.rated or option.kind == PARKED:
-        return option.shortest
+    if option.rated or option.kind == PARKED or option.kind == TIMED:
+        return least_work(option)
     base = tables.quays[option.quay].cells
     work = option.work - WORK_TOLERANCE
     for t in range(start, limit):
+        if tables.cells[base + t].stopped:
+            continue
         size = min(option.max_size, tables.cells[base + t].free)
         if size < option.min_size:
             break
         work -= tables.yields[option.yields + size]
         if work <= 0:
-            return max(option.shortest, t - start + 1)
+            return max(least_work(option), t - start + 1)
     return 0
 
 
@@ -88,6 +103,10 @@ def make_way(tables: Tables, j: int, since: int, until: int) -> None:
     at = job.gangs - stay.start
     base = tables.quays[option.quay].cells
     surplus = -need(option, stay.position)
+    begin, finish = working_span(tables, j)
+    if option.min_size == 0:  # it may work in any period between mooring and unmooring
+        begin = stay.start + option.mooring
+        finish = stay.end - option.unmooring
     lift(tables, j)
     for t in range(stay.start, stay.end):
         surplus += output(tables, option, tables.gangs[NOW, at + t].size, 0.0)
@@ -97,7 +116,7 @@ def make_way(tables: Tables, j: int, since: int, until: int) -> None:
         most = option.min_size
         take = -1
         least = option.max_size
-        for t in range(stay.start, stay.end):
+        for t in range(begin, finish):
             size = tables.gangs[NOW, at + t].size
             cell = tables.cells[base + t]
             if since <= t < until:
@@ -129,6 +148,9 @@ def by_period(tables: Tables, option: Row, berth: Berth, least: int, most: int, 
     surplus = -need(option, berth.position)
     for t in range(berth.start, berth.limit):
         cell = tables.cells[quay.cells + t]
+        if cell.stopped:
+            _write(tables, t - berth.start, 0, 0.0, berth.low, berth.high)
+            continue
         size = min(most, cell.free)
         low = berth.low
         high = berth.high
@@ -223,9 +245,10 @@ def release_fast_cranes(tables: Tables, option: Row, berth: Berth, periods: int)
 
 @inline
 def enough_free(tables: Tables, quay: Row, start: int, end: int, size: int) -> bool:
-    """Whether `size` cranes are idle throughout [start, end), wherever they stand. It is a quick first test."""
-    for t in range(start, end):  # noqa: SIM110 (Numba has no generator expressions)
-        if tables.cells[quay.cells + t].free < size:
+    """Whether `size` cranes are idle throughout [start, end), stops aside. It is a quick first test."""
+    for t in range(start, end):
+        cell = tables.cells[quay.cells + t]
+        if cell.free < size and not cell.stopped:
             return False
     return True
 
@@ -233,7 +256,11 @@ def enough_free(tables: Tables, quay: Row, start: int, end: int, size: int) -> b
 @inline
 def can_hold(tables: Tables, option: Row, end: int, size: int) -> bool:
     """Whether the buffer after a stay can keep a gang of this size free, where buffers do that."""
-    return enough_free(tables, tables.quays[option.quay], end, end + option.held, size)
+    base = tables.quays[option.quay].cells
+    for t in range(end, end + option.held):  # noqa: SIM110 (Numba has no generator expressions)
+        if tables.cells[base + t].free < size:
+            return False
+    return True
 
 
 @kernel
@@ -244,13 +271,16 @@ def for_whole_stay(tables: Tables, option: Row, berth: Berth, size: int) -> int:
     rail = tables.cells[quay.cells + berth.start].rail
     low = berth.low
     high = berth.high
+    periods = 0  # of work
     for t in range(berth.start, berth.limit):
+        if tables.cells[quay.cells + t].stopped:
+            continue
         if tables.cells[quay.cells + t].free < size:
             return 0
         low, high = spare(tables, quay, t, berth.position, low, high)
         if size and working(tables, rail, low, high) < size:
             return 0
-        periods = t - berth.start + 1
+        periods += 1
         slowest = math.inf
         if not option.rated and periods * output(tables, option, size, 0.0) < work:
             continue
@@ -264,9 +294,10 @@ def for_whole_stay(tables: Tables, option: Row, berth: Berth, size: int) -> int:
                 if not quay.outages or steady(tables, quay, LEFT, first, stop, berth.start, t + 1):
                     slowest = rate
         if slowest < math.inf:
-            for i in range(periods):
-                _write(tables, i, size, slowest, berth.low, berth.high)
-            return periods
+            for i in range(t - berth.start + 1):
+                at_work = 0 if tables.cells[quay.cells + berth.start + i].stopped else 1
+                _write(tables, i, size * at_work, slowest * at_work, berth.low, berth.high)
+            return t - berth.start + 1
     return 0
 
 
@@ -278,7 +309,16 @@ def for_maintenance(tables: Tables, option: Row, berth: Berth, crane: int) -> in
     for i in range(option.shortest):
         low, high = spare(tables, tables.quays[option.quay], berth.start + i, berth.position, crane, crane + 1)
         cell = tables.cells[tables.quays[option.quay].cells + berth.start + i]
-        if low >= high or cell.free < working(tables, cell.rail, crane, crane + 1):
+        if low >= high or not can_park(tables, cell, crane):
             return 0
         _write(tables, i, 1, 0.0, crane, crane + 1)
     return option.shortest
+
+
+@inline
+def crane_periods(tables: Tables, periods: int) -> int:
+    """The sum of the gangs on trial."""
+    used = 0
+    for i in range(periods):
+        used += tables.gangs[TRIAL, i].size
+    return used

@@ -13,8 +13,9 @@ from berthwise.solver.compiled.jit import inline, kernel, spliced
 from berthwise.solver.search import gangs
 from berthwise.solver.search.extra_costs import extra_gang_cost, extra_timing_cost, has_extra_costs, last_end
 from berthwise.solver.search.gangs import Berth
+from berthwise.solver.search.manoeuvres import can_berth, departure
 from berthwise.solver.search.rng import uniform
-from berthwise.solver.search.state import link_cost, position_cost, put, time_cost
+from berthwise.solver.search.state import link_cost, position_cost, put, ruled_out, time_cost
 from berthwise.solver.search.tables import (
     ANY,
     CHOSEN,
@@ -24,6 +25,7 @@ from berthwise.solver.search.tables import (
     NOW,
     OUTSIDE,
     PARKED,
+    TIMED,
     TRIAL,
     VARIABLE,
     Row,
@@ -36,6 +38,8 @@ NO_CAP = 1000
 _GREEDY_LEVEL = 1.0
 _GREEDY_CROWD = 1e-2
 _GREEDY_LEAN = 1e-4
+#: In place of an end: the vessel cannot berth at that start, or cannot then leave. The next start is worth a try.
+_HELD_UP = -1
 #: More periods than any horizon has.
 _FOREVER = 1 << 40
 #: Positions to try at targets: the preferred one and the baseline's, each rounded down and up.
@@ -73,20 +77,25 @@ def _timing(tables: Tables, job: Row, start: int, end: int) -> float:
 
 
 @inline
-def _choose(tables: Tables, o: int, berth: Berth, periods: int, cost: float, score: float) -> None:
-    """Make this berth and the gangs on trial the best so far, if its buffer can hold what it must."""
+def _choose(tables: Tables, o: int, berth: Berth, periods: int, end: int, cost: float, score: float) -> None:
+    """Make this berth and the first `periods` gangs on trial the best so far, if its buffer can hold what it must."""
     option = tables.options[o]
-    if option.held and not gangs.can_hold(tables, option, berth.start + periods, tables.gangs[TRIAL, periods - 1].size):
+    to_the_end = periods > 0 and berth.start + periods == end
+    if option.held and to_the_end and not gangs.can_hold(tables, option, end, tables.gangs[TRIAL, periods - 1].size):
         return
     choice = tables.choice[0]
     choice.option = o
     choice.position = berth.position
-    choice.start = berth.start
-    choice.end = berth.start + periods
+    choice.start = berth.start - option.mooring
+    choice.end = end
     choice.cost = cost
     choice.score = score
-    for i in range(periods):
-        tables.gangs[CHOSEN, i] = tables.gangs[TRIAL, i]
+    for i in range(end - choice.start):
+        if option.mooring <= i < option.mooring + periods:
+            tables.gangs[CHOSEN, i] = tables.gangs[TRIAL, i - option.mooring]
+        else:
+            tables.gangs[CHOSEN, i].size = 0
+            tables.gangs[CHOSEN, i].rate = 0.0
 
 
 @spliced
@@ -94,28 +103,31 @@ def _try_variable(tables: Tables, job: Row, o: int, berth: Berth, base: float, n
     """Try a gang that may vary: the shortest stay, then longer ones for as long as they save enough on cranes."""
     option = tables.options[o]
     bias = tables.bias[0]
+    start = berth.start - option.mooring
+    last = berth.limit + option.unmooring
     most = max(option.min_size, 1, min(option.max_size, bias.cap))
     periods, surplus = gangs.by_period(tables, option, berth, option.min_size, most, 0)
     if periods and bias.extra:
         periods, surplus = gangs.by_period(tables, option, berth, option.min_size, most, periods + bias.extra)
     shortest = periods
-    while periods and berth.start + periods <= berth.limit:
-        cost = base + _timing(tables, job, berth.start, berth.start + periods)
-        if not _promising(tables, cost + option.least_crane_cost, noise):
+    while periods:
+        end = departure(tables, option, start, berth.start + periods, last)
+        cost = base + _timing(tables, job, start, end)
+        if end > last or not _promising(tables, cost + option.least_crane_cost, noise):
             return
-        cost += extra_timing_cost(tables, job, option, berth.start, berth.start + periods)
+        cost += extra_timing_cost(tables, job, option, start, end)
         used = gangs.fewest_crane_periods(tables, option, berth.position, periods)
         if _promising(tables, cost + job.crane_period * used, noise):
             if periods > shortest:
-                periods, surplus = gangs.by_period(tables, option, berth, option.min_size, most, periods)
-                if not periods:
+                longer, surplus = gangs.by_period(tables, option, berth, option.min_size, most, periods)
+                if longer != periods:  # the cranes run out, or a stop comes first
                     return
             used = gangs.trim(tables, job, option, berth.start, periods, surplus)
             cost += job.crane_period * used + extra_gang_cost(tables, job, berth.start, berth.start + periods, TRIAL, 0)
             if _promising(tables, cost, noise):
                 if option.rated:
                     gangs.release_fast_cranes(tables, option, berth, periods)
-                _choose(tables, o, berth, periods, cost, cost + noise)
+                _choose(tables, o, berth, periods, end, cost, cost + noise)
         no_saving = job.crane_period == 0 or used <= periods * max(1, option.min_size)
         if bias.first_fit or (no_saving and not has_extra_costs(tables)):
             return
@@ -128,35 +140,51 @@ def _try_fixed(tables: Tables, job: Row, o: int, berth: Berth, base: float, nois
     option = tables.options[o]
     bias = tables.bias[0]
     quay = tables.quays[option.quay]
+    start = berth.start - option.mooring
+    last = berth.limit + option.unmooring
     work = gangs.need(option, berth.position)
     for size in range(max(option.min_size, min(option.max_size, bias.cap)), option.min_size - 1, -1):
         if size == 0 and work > 0:
             return
-        periods = option.shortest
+        periods = gangs.least_work(option)
         if size and not option.rated:
             periods = max(1, math.ceil(work / gangs.output(tables, option, size, 0.0)))
-        end = berth.start + periods
+        finish = berth.start + periods
         resized = base + option.size_rate * abs(size - option.planned_size)
-        cost = resized + _timing(tables, job, berth.start, end) + job.crane_period * size * periods
-        if end > berth.limit or not _promising(tables, cost, noise + bias.crane_price * size):
+        cost = resized + _timing(tables, job, start, finish + option.unmooring) + job.crane_period * size * periods
+        if finish > berth.limit or not _promising(tables, cost, noise + bias.crane_price * size):
             continue
-        if not gangs.enough_free(tables, quay, berth.start, end, size):
+        if not gangs.enough_free(tables, quay, berth.start, finish, size):
             continue
         if option.kind == FIXED_CRANES:
             periods = gangs.for_whole_stay(tables, option, berth, size)
         else:
             periods, _ = gangs.by_period(tables, option, berth, size, size, 0)
-        end = berth.start + periods
-        cost = resized + _timing(tables, job, berth.start, end) + job.crane_period * size * periods
-        for_timing = extra_timing_cost(tables, job, option, berth.start, end)
-        for_gangs = extra_gang_cost(tables, job, berth.start, end, TRIAL, 0)
+        end = departure(tables, option, start, berth.start + periods, last)
+        if not periods or end > last:
+            continue
+        used = gangs.crane_periods(tables, periods) if job.crane_period else 0
+        cost = resized + _timing(tables, job, start, end) + job.crane_period * used
+        for_timing = extra_timing_cost(tables, job, option, start, end)
+        for_gangs = extra_gang_cost(tables, job, berth.start, berth.start + periods, TRIAL, 0)
         cost += for_timing + for_gangs
-        if periods and _promising(tables, cost, noise + bias.crane_price * size):
+        if _promising(tables, cost, noise + bias.crane_price * size):
             if option.rated and option.kind != FIXED_CRANES:
                 gangs.release_fast_cranes(tables, option, berth, periods)
-            _choose(tables, o, berth, periods, cost, cost + noise + bias.crane_price * size)
+            _choose(tables, o, berth, periods, end, cost, cost + noise + bias.crane_price * size)
             if bias.first_fit:
                 return
+
+
+@kernel
+def _try_timed(tables: Tables, job: Row, o: int, position: int, start: int, limit: int, noise: float) -> None:
+    """Try a stay that takes no cranes."""
+    option = tables.options[o]
+    end = departure(tables, option, start, start + option.shortest, limit)
+    cost = option.fixed + position_cost(option, position) + _timing(tables, job, start, end)
+    cost += extra_timing_cost(tables, job, option, start, end)
+    if end <= limit and _promising(tables, cost, noise):
+        _choose(tables, o, Berth(position, start, limit, 0, 0), 0, end, cost, cost + noise)
 
 
 @inline
@@ -170,6 +198,9 @@ def reaches(tables: Tables, option: Row, crane: int, position: int) -> bool:
 def _try_cranes(tables: Tables, job: Row, o: int, position: int, start: int, limit: int, noise: float) -> None:
     """Try each run of neighbouring cranes that reach a vessel at this position."""
     option = tables.options[o]
+    if option.kind == TIMED:
+        _try_timed(tables, job, o, position, start, limit, noise)
+        return
     base = option.fixed + position_cost(option, position)
     cranes = tables.quays[option.quay].cranes
     low = 0
@@ -177,10 +208,10 @@ def _try_cranes(tables: Tables, job: Row, o: int, position: int, start: int, lim
         high = cranes if option.covers < 0 else low
         while high < cranes and reaches(tables, option, high, position):
             high += 1
-        berth = Berth(position, start, limit, low, high)
+        berth = Berth(position, start + option.mooring, limit - option.unmooring, low, high)
         if option.kind == PARKED:
             if gangs.for_maintenance(tables, option, berth, job.crane):
-                _choose(tables, o, berth, option.shortest, 0.0, noise)
+                _choose(tables, o, berth, option.shortest, start + option.shortest, 0.0, noise)
         elif high - low >= max(1, option.min_size):
             if option.kind == VARIABLE:
                 _try_variable(tables, job, o, berth, base, noise)
@@ -203,7 +234,7 @@ def _try_position(tables: Tables, job: Row, o: int, position: int, start: int, e
             limit = min(limit, obstacle.start)
     if option.extra_work and not option.rated:
         fastest = gangs.output(tables, option, option.max_size, 0.0)
-        longer = max(end, start + math.ceil(gangs.need(option, position) / fastest))
+        longer = max(end, start + option.mooring + math.ceil(gangs.need(option, position) / fastest) + option.unmooring)
         cost = cost + time_cost(job, start, longer) - time_cost(job, start, end)
         end = longer
     if end <= limit:
@@ -278,7 +309,7 @@ def _look_ahead(tables: Tables, job: Row, option: Row, start: int, seen: int, bl
                 other = tables.slots[base + t, slot]
                 stay = tables.stays[NOW, other]
                 if stay.start == t or (t == start and stay.start >= seen):
-                    first, last = stay.position - job.length + 1, stay.position + tables.jobs[other].length - 1
+                    first, last = ruled_out(tables, job, option, other)
                     free_again = stay.end + tables.options[stay.option].hold
                     _add_obstacle(tables, first, last, stay.start - option.hold, free_again)
     while block < option.stop_block and tables.blocks[block].start < until:
@@ -287,6 +318,19 @@ def _look_ahead(tables: Tables, job: Row, option: Row, start: int, seen: int, bl
             _add_obstacle(tables, closed.first, closed.last, closed.start, closed.end)
         block += 1
     return until, block
+
+
+@inline
+def _soonest_end(tables: Tables, job: Row, option: Row, start: int) -> int:
+    """A lower bound on the end of a stay from `start`, at any position. 0 if it lacks cranes, or else _HELD_UP."""
+    if option.gate_in + option.tugs_in > 0 and not can_berth(tables, option, start):
+        return _HELD_UP
+    limit = min(job.last_end, start + job.room)
+    periods = gangs.soonest(tables, option, start + option.mooring, limit - option.unmooring)
+    if periods == 0:
+        return 0
+    end = departure(tables, option, start, start + option.mooring + periods, limit)
+    return end if end <= limit else _HELD_UP
 
 
 @spliced
@@ -306,6 +350,8 @@ def _try_option(tables: Tables, job: Row, o: int, early: int) -> None:
     seen = -1
     block = option.blocks
     missed = 0.0
+    soonest = 0
+    settled = max(quay.busy_until, job.arrival, tables.tally[0].tugs_until) + tables.tally[0].rhythm
     for start in range(first, last + 1):
         end = start + option.shortest
         floor = fixed + time_cost(job, start, end)
@@ -313,26 +359,23 @@ def _try_option(tables: Tables, job: Row, o: int, early: int) -> None:
             return
         missed_before = missed
         missed = link_cost(tables, job, start, end)
-        cell = tables.cells[quay.cells + start]
         # A later start can only help if something has changed since the period before.
-        fresh = start == first or start <= job.arrival or cell.opens or missed < missed_before or job.crane >= 0
+        opens = tables.cells[quay.cells + start].opens + tables.cells[quay.cells + start + option.mooring].opens
+        fresh = start == first or start <= job.arrival or opens > 0 or missed < missed_before or job.crane >= 0
         in_extra_costs = has_extra_costs(tables) and start - job.origin < tables.extra_costs.shape[1]
-        fresh = fresh or in_extra_costs or tables.tally[0].cycle > 0
-        hopeful = _promising(tables, floor + missed + option.least_position_cost, 0.0)
-        periods = gangs.soonest(tables, option, start, min(job.last_end, start + job.room)) if fresh and hopeful else 0
-        if periods:
-            floor = fixed + _timing(tables, job, start, start + periods)
-            if _promising(tables, floor + option.least_position_cost, 0.0):
-                seen, block = _look_ahead(tables, job, option, start, seen, block)
-                _try_start(tables, job, o, start, start + periods, floor)
+        fresh = fresh or in_extra_costs or tables.tally[0].cycle > 0 or soonest == _HELD_UP
+        if fresh:
+            hopeful = _promising(tables, floor + missed + option.least_position_cost, 0.0)
+            soonest = _soonest_end(tables, job, option, start) if hopeful else 0
+            if soonest > 0:
+                floor = fixed + _timing(tables, job, start, soonest)
+                if _promising(tables, floor + option.least_position_cost, 0.0):
+                    seen, block = _look_ahead(tables, job, option, start, seen, block)
+                    _try_start(tables, job, o, start, soonest, floor)
         if bias.first_fit and tables.choice[0].option >= 0:
             return
         # Once the quay is empty and no incoming connection is missed, waiting gains nothing.
-        if (
-            start > max(quay.busy_until, job.arrival)
-            and link_cost(tables, job, start, -_FOREVER) == 0
-            and not in_extra_costs
-        ):
+        if start > settled and link_cost(tables, job, start, -_FOREVER) == 0 and not in_extra_costs:
             return
 
 
@@ -358,7 +401,7 @@ def insert(tables: Tables, j: int, ceiling: float) -> bool:
             for early in range(passes):
                 _try_option(tables, job, o, early)
         elif _promising(tables, option.fixed, 0.0):
-            _choose(tables, o, Berth(0, 0, 0, 0, 0), 0, option.fixed, option.fixed)
+            _choose(tables, o, Berth(0, 0, 0, 0, 0), 0, 0, option.fixed, option.fixed)
     if choice.option < 0:
         return False
     stay = tables.stays[NOW, j]

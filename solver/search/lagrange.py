@@ -15,10 +15,14 @@ import numpy as np
 
 from berthwise.solver.budget import Meter
 from berthwise.solver.grid.problem import Kind, Problem
+from berthwise.solver.model.features import REAL_PORT, RELEASE_1, Handles
 from berthwise.solver.search.engine import Engine, Snapshot
 from berthwise.solver.search.relaxation import Demand, Prices, relax
 from berthwise.solver.search.tables import Array
 from berthwise.solver.tolerances import DUST, reached
+
+#: It may ignore a rule that only forbids. But it must not charge rent for cranes while a vessel moors, or in a stop.
+HANDLES = Handles("The relaxation", RELEASE_1 | REAL_PORT - {"mooring"} | {"displaced"})
 
 #: The most positions along a quay that get a rent.
 POINTS = 130
@@ -50,6 +54,8 @@ def lower_bound(engine: Engine, best: Snapshot, meter: Meter) -> float:
     `best` must be such a plan. Its cost steers the size of the steps.
     """
     problem = engine.problem
+    if not HANDLES.all_of(problem.features) or any(quay.has_stops for quay in problem.quays):
+        return -math.inf
     berths = [(job, o) for job in problem.jobs for o in job.options if o.kind != Kind.OUTSIDE]
     quays = len(problem.quays)
     periods = int(best.stays["end"].max(initial=0)) + 1
@@ -63,7 +69,7 @@ def lower_bound(engine: Engine, best: Snapshot, meter: Meter) -> float:
 
     capacity = _capacities(problem, periods, points)
     # One crane matters as much as the share of the quay that it serves.
-    widest = max(len(quay.cranes) for quay in problem.quays)
+    widest = max(1, *(len(quay.cranes) for quay in problem.quays))
     weights = [1.0, CRANE_WEIGHT * points / widest**2, points * GUEST_WEIGHT]
     rents = [np.zeros_like(limit) for limit in capacity]
     direction = [np.zeros_like(limit) for limit in capacity]
@@ -105,6 +111,8 @@ def _capacities(problem: Problem, periods: int, points: int) -> list[Array]:
         for crane, start, end in quay.outages:
             broken[crane, start:end] = True
         row[:] = len(quay.cranes) - broken.sum(axis=0)
+        if quay.shifts and all(job.is_call for job in problem.jobs):  # a parked crane needs no shift
+            np.minimum(row, quay.shifts.values(periods), out=row)
     guests = np.array([min(quay.max_guests, len(problem.jobs)) for quay in problem.quays], float)
     return [np.ones((len(problem.quays), periods, points)), cranes, guests]
 

@@ -5,13 +5,26 @@ import math
 from berthwise.solver.compiled.jit import entry, inline, kernel
 from berthwise.solver.compiled.reference import by_reference
 from berthwise.solver.search.extra_costs import extra_gang_cost, extra_timing_cost, last_end
-from berthwise.solver.search.gangs import can_hold, need, output
+from berthwise.solver.search.gangs import can_hold, can_park, need, output
 from berthwise.solver.search.insert import insert, no_bias
-from berthwise.solver.search.rail import edge_after, pack, spare, steady, working
+from berthwise.solver.search.manoeuvres import can_berth, first_departure
+from berthwise.solver.search.rail import edge_after, pack, spare, steady
 from berthwise.solver.search.recreate import recreate
 from berthwise.solver.search.rng import between, uniform
 from berthwise.solver.search.ruin import ruin
-from berthwise.solver.search.state import accept, begin_move, lift, position_cost, put, skip, slot_at, time_cost, undo
+from berthwise.solver.search.state import (
+    accept,
+    begin_move,
+    clash,
+    lift,
+    position_cost,
+    put,
+    skip,
+    slot_at,
+    time_cost,
+    undo,
+    working_span,
+)
 from berthwise.solver.search.tables import (
     ANY,
     FIXED_CRANES,
@@ -22,6 +35,7 @@ from berthwise.solver.search.tables import (
     OUTSIDE,
     PARKED,
     RIGHT,
+    TIMED,
     VARIABLE,
     Array,
     Tables,
@@ -57,7 +71,7 @@ def anneal(given_tables: Tables, moves: int, hot: float, cold: float) -> None:
 
 @inline
 def _has_room(tables: Tables, j: int) -> bool:
-    """Whether the quay and the clock allow the stay written in the job's row."""
+    """Whether the quay, the clock and the tugs allow the stay written in the job's row."""
     job = tables.jobs[j]
     stay = tables.stays[NOW, j]
     option = tables.options[stay.option]
@@ -66,6 +80,11 @@ def _has_room(tables: Tables, j: int) -> bool:
     on_quay = option.first <= stay.position <= option.last
     if not (in_time and on_quay) or stay.end + option.hold >= tables.tally[0].horizon:
         return False
+    if (
+        not can_berth(tables, option, stay.start)
+        or first_departure(tables, option, stay.start, stay.end, stay.end) > stay.end
+    ):
+        return False
     for k in range(option.blocks, option.stop_block):
         block = tables.blocks[k]
         if block.first <= stay.position <= block.last and block.start < stay.end and stay.start < block.end:
@@ -73,8 +92,7 @@ def _has_room(tables: Tables, j: int) -> bool:
     base = tables.quays[option.quay].cells
     for cell in range(base + stay.start, base + stay.end + option.hold):
         for slot in range(tables.cells[cell].jobs):
-            other = tables.slots[cell, slot]
-            if -tables.jobs[other].length < tables.stays[NOW, other].position - stay.position < job.length:
+            if clash(tables, job, option, stay.position, tables.slots[cell, slot]):
                 return False
     return True
 
@@ -86,10 +104,19 @@ def _has_cranes(tables: Tables, j: int) -> bool:
     stay = tables.stays[NOW, j]
     option = tables.options[stay.option]
     quay = tables.quays[option.quay]
+    begin, finish = working_span(tables, j)
+    if option.kind == TIMED or begin == finish:
+        return begin == finish and stay.end - stay.start >= option.shortest and need(option, stay.position) <= 0
+    if begin < stay.start + option.mooring or finish > stay.end - option.unmooring:
+        return False
+    size = tables.gangs[NOW, job.gangs + begin - stay.start].size
     work = 0.0
     left, right = 0, quay.cranes
-    for t in range(stay.start, stay.end):
+    for t in range(stay.start + option.mooring, finish):
         gang = tables.gangs[NOW, job.gangs + t - stay.start]
+        cell = tables.cells[quay.cells + t]
+        if cell.stopped and gang.size == 0:
+            continue
         low, high = spare(tables, quay, t, stay.position, 0, quay.cranes)
         if option.kind == FIXED_CRANES:
             # The same cranes must be spare in every period so far.
@@ -97,11 +124,10 @@ def _has_cranes(tables: Tables, j: int) -> bool:
             low, high = left, right
         if gang.size and pack(tables, j, t, LEFT, low) > high:
             return False
-        cell = tables.cells[quay.cells + t]
-        if cell.free < (working(tables, cell.rail, job.crane, job.crane + 1) if option.kind == PARKED else gang.size):
+        if not (can_park(tables, cell, job.crane) if option.kind == PARKED else gang.size <= cell.free):
             return False
         if option.kind != PARKED:
-            steady_size = option.kind == VARIABLE or gang.size == tables.gangs[NOW, job.gangs].size
+            steady_size = option.kind == VARIABLE or gang.size == size
             if not (steady_size and option.min_size <= gang.size <= option.max_size):
                 return False
             work += output(tables, option, gang.size, gang.rate)
@@ -120,9 +146,11 @@ def _adopt(tables: Tables, j: int, stays: Array, gangs: Array) -> bool:
     tables.stays[NOW, j] = stays[j]
     option = tables.options[stay.option]
     used = 0
+    size = 0
     for k in range(job.gangs, job.gangs + stay.end - stay.start):
         tables.gangs[NOW, k] = gangs[k]
         used += gangs[k].size
+        size = max(size, gangs[k].size)
     welcome = not option.guest or tables.quays[option.quay].guests < tables.quays[option.quay].max_guests
     if not (welcome and (option.kind == OUTSIDE or (_has_room(tables, j) and _has_cranes(tables, j)))):
         stay.option = LIFTED
@@ -132,7 +160,7 @@ def _adopt(tables: Tables, j: int, stays: Array, gangs: Array) -> bool:
         stay.cost += (
             position_cost(option, stay.position) + time_cost(job, stay.start, stay.end) + job.crane_period * used
         )
-        stay.cost += option.size_rate * abs(gangs[job.gangs].size - option.planned_size)
+        stay.cost += option.size_rate * abs(size - option.planned_size)
         for_timing = extra_timing_cost(tables, job, option, stay.start, stay.end)
         for_gangs = extra_gang_cost(tables, job, stay.start, stay.end, NOW, job.gangs)
         stay.cost += for_timing + for_gangs
@@ -196,12 +224,13 @@ def _nearest_gang(tables: Tables, j: int, t: int, low: int, high: int, ideal: fl
     gang = tables.gangs[NOW, tables.jobs[j].gangs + t - stay.start]
     quay = tables.quays[option.quay]
     rail = tables.cells[quay.cells + t].rail
+    begin, finish = working_span(tables, j)
     best = _FAR_OFF
     best_stop = 0
     for k in range(tables.rails[rail, LEFT, low].rank, tables.rails[rail, LEFT, high].rank - gang.size + 1):
         first, stop = tables.rails[rail, LEFT, k].crane, tables.rails[rail, LEFT, k + gang.size - 1].crane + 1
         fast = tables.rails[rail, LEFT, k + gang.size].rates - tables.rails[rail, LEFT, k].rates >= gang.rate - DUST
-        lasts = option.kind != FIXED_CRANES or steady(tables, quay, LEFT, first, stop, stay.start, stay.end)
+        lasts = option.kind != FIXED_CRANES or steady(tables, quay, LEFT, first, stop, begin, finish)
         if fast and lasts and abs(first - ideal) < abs(best - ideal):
             best = first
             best_stop = stop
@@ -218,8 +247,9 @@ def name_cranes(given_tables: Tables, left_to_right: Array, ideals: Array) -> No
         option = tables.options[stay.option]
         ideal = ideals[j]
         quay = tables.quays[option.quay]
-        step = stay.end - stay.start if option.kind == FIXED_CRANES else 1
-        for since in range(stay.start, stay.end, step):
+        begin, finish = working_span(tables, j)
+        step = max(1, finish - begin) if option.kind == FIXED_CRANES else 1
+        for since in range(begin, finish, step):
             gang = tables.gangs[NOW, job.gangs + since - stay.start]
             first, stop = int(gang.low), int(gang.high)
             if gang.size == 0:
@@ -227,6 +257,8 @@ def name_cranes(given_tables: Tables, left_to_right: Array, ideals: Array) -> No
             if option.kind != PARKED:
                 for t in range(since, since + step):
                     cell = quay.cells + t
+                    if tables.cells[cell].stopped:
+                        continue
                     to_the_right = tables.cells[cell].jobs - 1 - slot_at(tables, cell, stay.position)
                     first = max(first, tables.cells[cell].named)
                     stop = min(stop, quay.cranes - edge_after(tables, cell, t, RIGHT, to_the_right))

@@ -16,7 +16,7 @@ ends. These edges are kept in `tables.marks`, and hold until `tally.version` cha
 """
 
 from berthwise.solver.compiled.jit import inline, kernel
-from berthwise.solver.search.state import slot_at
+from berthwise.solver.search.state import slot_at, working_span
 from berthwise.solver.search.tables import FIXED_CRANES, LEFT, NOW, PARKED, RIGHT, STACK, Row, Tables
 from berthwise.solver.tolerances import DUST
 
@@ -66,10 +66,19 @@ def pack(tables: Tables, j: int, t: int, side: int, edge: int) -> int:
     for k in range(tables.rails[rail, side, max(edge, low)].rank, tables.rails[rail, side, high].rank - gang.size + 1):
         if tables.rails[rail, side, k + gang.size].rates - tables.rails[rail, side, k].rates >= gang.rate - DUST:
             first, stop = tables.rails[rail, side, k].crane, tables.rails[rail, side, k + gang.size - 1].crane + 1
-            may_be_interrupted = quay.outages and option.kind == FIXED_CRANES
-            if not may_be_interrupted or steady(tables, quay, side, first, stop, stay.start, stay.end):
+            if not (quay.outages and option.kind == FIXED_CRANES):
+                return stop
+            begin, finish = working_span(tables, j)
+            if steady(tables, quay, side, first, stop, begin, finish):
                 return stop
     return NO_ROOM
+
+
+@inline
+def _at_work(tables: Tables, j: int, t: int) -> bool:
+    """Whether a job that lies at the quay in period t has cranes then."""
+    stay = tables.stays[NOW, j]
+    return t < stay.end and tables.gangs[NOW, tables.jobs[j].gangs + t - stay.start].size > 0
 
 
 @inline
@@ -90,7 +99,7 @@ def _known_edge(tables: Tables, cell: int, t: int, side: int, count: int) -> int
         j = _nth(tables, cell, side, n - 1)
         stay = tables.stays[NOW, j]
         mark = tables.marks[j]
-        if t < stay.end and tables.options[stay.option].kind == FIXED_CRANES:
+        if tables.options[stay.option].kind == FIXED_CRANES and _at_work(tables, j, t):
             if (mark.right_version if side == RIGHT else mark.left_version) != tables.tally[0].version:
                 return -1 - j
             edge = mark.right if side == RIGHT else mark.left
@@ -114,7 +123,10 @@ def _learn_edge(tables: Tables, first: int, side: int) -> None:
         stay = tables.stays[NOW, j]
         edge = 0
         base = tables.quays[tables.options[stay.option].quay].cells
-        for t in range(stay.start, stay.end):
+        begin, finish = working_span(tables, j)
+        for t in range(begin, finish):
+            if not _at_work(tables, j, t):
+                continue
             slot = slot_at(tables, base + t, stay.position)
             nearer = tables.cells[base + t].jobs - 1 - slot if side == RIGHT else slot
             found = _known_edge(tables, base + t, t, side, nearer)
@@ -127,7 +139,7 @@ def _learn_edge(tables: Tables, first: int, side: int) -> None:
         if edge >= 0:
             depth -= 1
             mark = tables.marks[j]
-            edge = pack(tables, j, stay.start, side, edge)
+            edge = pack(tables, j, begin, side, edge)
             if side == RIGHT:
                 mark.right = edge
                 mark.right_version = tables.tally[0].version

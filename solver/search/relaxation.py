@@ -1,7 +1,8 @@
 """Each job's cheapest stay when quay and cranes are not scarce but have a price. `lagrange` sets the prices.
 
 Every simplification here may only lower a cost, or the result would be no bound: gangs work at the pace of the fastest
-cranes, and connections are free. The cheapest stay so far is in `tables.choice`, whose `score` holds its gang's size.
+cranes, connections are free, and vessels need no gates, tugs or shifts.
+ The cheapest stay so far is in `tables.choice`, whose `score` holds its gang's size.
 """
 
 import math
@@ -11,7 +12,7 @@ from berthwise.solver.compiled.jit import entry, inline, kernel
 from berthwise.solver.compiled.reference import by_reference
 from berthwise.solver.search.gangs import need
 from berthwise.solver.search.state import position_cost, time_cost
-from berthwise.solver.search.tables import OUTSIDE, PARKED, VARIABLE, Array, Row, Tables
+from berthwise.solver.search.tables import OUTSIDE, PARKED, TIMED, VARIABLE, Array, Row, Tables
 from berthwise.solver.tolerances import SLACK
 
 
@@ -103,6 +104,8 @@ def _try_stay(tables: Tables, prices: Prices, job: Row, o: int, start: int, end:
         # A crane that is broken anyway takes no capacity, so maintenance pays only at a quay without outages.
         paid = 0.0 if tables.quays[option.quay].outages else rent
         _try_positions(tables, prices, job, o, start, end, 0, 0.0, base + paid)
+    elif option.kind == TIMED:
+        _try_positions(tables, prices, job, o, start, end, 0, 0.0, base)
     elif option.kind != VARIABLE:
         for size in range(option.min_size, option.max_size + 1):
             pace = prices.fastest[option.yields + size]

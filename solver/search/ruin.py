@@ -10,7 +10,7 @@ from berthwise.solver.compiled.jit import inline, kernel, spliced
 from berthwise.solver.search.extra_costs import has_extra_costs
 from berthwise.solver.search.gangs import make_way
 from berthwise.solver.search.rng import between, chance, uniform
-from berthwise.solver.search.state import berthed, lift
+from berthwise.solver.search.state import berthed, clash, lift
 from berthwise.solver.search.tables import ANY, BEFORE, NEAR, NOW, OUTSIDE, SKIPPED, TOUCHED, VARIABLE, Tables
 
 #: The shares of moves that barge in and that push. The others reshuffle.
@@ -31,6 +31,11 @@ _LEAST_MARGIN = 2
 _DISTANCE_NOISE = 0.4
 #: The chance of lifting a connected call.
 _LINK_CHANCE = 0.3
+#: The chance of lifting the jobs that have tugs when a job wants them, up to so many places away in order of arrival.
+_TUGS_CHANCE = 0.3
+_TUGS_RANGE = 24
+#: The chance that a job which pays for being displaced is sent to its very position.
+_PREFERRED_CHANCE = 0.4
 #: Random draws in search of a guest whose place could be taken.
 _GUEST_DRAWS = 64
 #: Skipped jobs up to this many places away in the order of arrival are lifted, each with this chance.
@@ -125,7 +130,7 @@ def _lift_waiting(tables: Tables, j: int, wanted: int) -> None:
 
 @kernel
 def _lift_related(tables: Tables, j: int, o: int) -> None:
-    """Lift jobs that compete with job j other than for space: a connection, a guest's place, or one left out."""
+    """Lift jobs that compete with job j other than for space: a connection, a guest's place, tugs, or one left out."""
     job = tables.jobs[j]
     option = tables.options[o]
     if job.links < job.stop_link and chance(tables, _LINK_CHANCE):
@@ -139,6 +144,14 @@ def _lift_related(tables: Tables, j: int, o: int) -> None:
             if taken >= 0 and tables.options[taken].guest and tables.options[taken].quay == option.quay:
                 lift(tables, other)
                 break
+    if option.tugs_out and chance(tables, _TUGS_CHANCE):
+        mine = tables.stays[NOW, j]
+        wanted = between(tables, job.arrival, max(job.arrival, mine.start)) if chance(tables, 0.5) else mine.end - 1
+        for other in range(max(0, j - _TUGS_RANGE), min(len(tables.jobs), j + _TUGS_RANGE + 1)):
+            stay = tables.stays[NOW, other]
+            apart = min(abs(stay.start - wanted), abs(stay.end - wanted))
+            if berthed(tables, other) and apart <= tables.tally[0].tug_periods:
+                lift(tables, other)
     for other in range(max(0, j - _SKIPPED_RANGE), min(len(tables.jobs), j + _SKIPPED_RANGE + 1)):
         if tables.stays[NOW, other].option == SKIPPED and tables.jobs[other].active and chance(tables, _SKIPPED_CHANCE):
             lift(tables, other)
@@ -149,7 +162,9 @@ def _some_position(tables: Tables, j: int, o: int) -> int:
     """A random position for a job, mostly near its target. Draws past an end of the quay land on that end."""
     job = tables.jobs[j]
     option = tables.options[o]
-    if option.position_rate + option.anchor_rate + option.extra_work == 0 or chance(tables, _ANYWHERE_CHANCE):
+    if option.displaced and chance(tables, _PREFERRED_CHANCE):
+        position = round(option.preferred)
+    elif option.position_rate + option.anchor_rate + option.extra_work == 0 or chance(tables, _ANYWHERE_CHANCE):
         position = between(tables, option.first - job.length // 2, option.last + job.length // 2)
     else:
         target = option.anchor if option.anchor_rate > option.position_rate else option.preferred
@@ -165,12 +180,6 @@ def _send(tables: Tables, j: int, o: int, position: int, start: int) -> None:
     mark.option = o
     mark.position = position
     mark.start = start
-
-
-@inline
-def _clash(tables: Tables, j: int, position: int, other: int) -> bool:
-    """Whether job j at this position would share some quay with another, time aside."""
-    return -tables.jobs[other].length < tables.stays[NOW, other].position - position < tables.jobs[j].length
 
 
 @spliced
@@ -202,7 +211,7 @@ def _barge_in(tables: Tables, j: int) -> None:
         _lift_around(tables, j, was, stay.position, stay.start, stay.end, between(tables, 1, _MOST_BARGED))
     if option.kind != OUTSIDE:
         for k in range(_gather(tables, option.quay, start, start + option.shortest + option.hold)):
-            if _clash(tables, j, position, tables.lists[NEAR, k]):
+            if clash(tables, job, option, position, tables.lists[NEAR, k]):
                 lift(tables, tables.lists[NEAR, k])
         _lift_around(tables, j, o, position, start, start + option.shortest, between(tables, 0, _MOST_BARGED))
     _lift_related(tables, j, o)
@@ -229,7 +238,7 @@ def _push(tables: Tables, j: int) -> None:
         if mark.option != ANY:
             for n in range(_gather(tables, option.quay, before.start, before.end + option.hold)):
                 other = tables.lists[NEAR, n]
-                if _clash(tables, mover, mark.position, other):
+                if clash(tables, tables.jobs[mover], tables.options[mark.option], mark.position, other):
                     position = mark.position + (tables.jobs[mover].length if rightwards else -tables.jobs[other].length)
                     _send(tables, other, tables.stays[NOW, other].option, position, tables.stays[NOW, other].start)
         k += 1

@@ -4,6 +4,8 @@ A move is `begin_move`, any number of `lift`, `put` and `skip`, and then `accept
 in a move saves its stay in row BEFORE, so an undo takes time only for the jobs that were touched.
 """
 
+import math
+
 from berthwise.solver.compiled.jit import inline, kernel
 from berthwise.solver.grid import time_costs
 from berthwise.solver.search.tables import (
@@ -24,6 +26,9 @@ from berthwise.solver.search.tables import (
 from berthwise.solver.tolerances import DUST
 
 time_cost = inline(time_costs.time_cost)
+
+#: A position that is off every quay.
+_NOWHERE = -2
 
 
 @inline
@@ -58,6 +63,42 @@ def link_cost(tables: Tables, job: Row, start: int, end: int) -> float:
 
 
 @inline
+def ruled_out(tables: Tables, job: Row, option: Row, other: int) -> tuple[int, int]:
+    """The first and last position at which a job would share some quay with a placed one, time aside."""
+    stay = tables.stays[NOW, other]
+    theirs = tables.options[stay.option]
+    if not (option.single or theirs.single):
+        return stay.position - job.length + 1, stay.position + tables.jobs[other].length - 1
+    left = theirs.left if theirs.single else float(stay.position)
+    right = theirs.right if theirs.single else stay.position + tables.jobs[other].size
+    if not option.single:
+        return math.floor(left - job.size + DUST) + 1, math.ceil(right - DUST) - 1
+    meets = left < option.right - DUST and option.left < right - DUST
+    return (option.first, option.last) if meets else (_NOWHERE, _NOWHERE)
+
+
+@inline
+def clash(tables: Tables, job: Row, option: Row, position: int, other: int) -> bool:
+    """Whether a job at this position would share some quay with a placed one, time aside."""
+    first, last = ruled_out(tables, job, option, other)
+    return first <= position <= last
+
+
+@inline
+def working_span(tables: Tables, j: int) -> tuple[int, int]:
+    """The first period in which a job has cranes, and the one after the last. They are equal if it has none."""
+    stay = tables.stays[NOW, j]
+    at = tables.jobs[j].gangs - stay.start
+    begin = stay.start
+    finish = stay.end
+    while finish > begin and tables.gangs[NOW, at + finish - 1].size == 0:
+        finish -= 1
+    while begin < finish and tables.gangs[NOW, at + begin].size == 0:
+        begin += 1
+    return begin, finish
+
+
+@inline
 def slot_at(tables: Tables, cell: int, position: int) -> int:
     """How many of the cell's jobs lie to the left of a position."""
     slot = 0
@@ -86,6 +127,12 @@ def _occupy(tables: Tables, j: int, sign: int) -> None:
     tables.cells[quay.cells + until].opens += sign
     if option.held:
         tables.cells[quay.cells + stay.end + option.held].opens += sign
+    if option.tugs_out:
+        tally = tables.tally[0]
+        tally.tugs_until = max(tally.tugs_until, stay.end + tally.tug_periods)
+        for k in range(tally.tug_periods):
+            tables.tugs[stay.start + k] -= sign * option.tugs_in
+            tables.tugs[stay.end + k] -= sign * option.tugs_out
     previous = 0
     for t in range(stay.start, until):
         cell = quay.cells + t
@@ -105,6 +152,9 @@ def _occupy(tables: Tables, j: int, sign: int) -> None:
                 here.parked += sign
                 # Maintenance takes a free crane only if that crane is not broken anyway.
                 size = tables.rails[here.rail, LEFT, job.crane + 1].rank - tables.rails[here.rail, LEFT, job.crane].rank
+                # Nor does it while the shift leaves cranes unmanned.
+                here.free += sign * size + min(0, here.unmanned - sign * size) - min(0, here.unmanned)
+                here.unmanned -= sign * size
             here.free -= sign * size
             if size < previous:
                 here.opens += sign

@@ -7,6 +7,7 @@ Terms:
 - A *job* is a call or a crane's maintenance. `j` is its row in `jobs`.
 - An *option* is one quay for a job, with one length of buffer. `o` is its row in `options`.
 - A *stay* is an option, a position and the periods [start, end). The berth stays taken for `hold` periods more.
+  Its gangs are empty while it moors, while a shift stops all work, while it waits to leave, and while it unmoors.
 - A *gang* is the cranes that work on a job in one period.
 - A *cell* is one period at one quay. Its *slots* list the jobs that lie there.
 - A job is *lifted* while a move has it off the quay, and *skipped* if the plan leaves it out at a price.
@@ -18,7 +19,7 @@ and likewise its links and an option's blocks. Its gang for period t is in colum
 Invariants, which `state` keeps:
 
 - Jobs are sorted by earliest start.
-- `cells`, `slots` and `quays.guests` describe exactly the jobs that are placed in row NOW of `stays`.
+- `cells`, `slots`, `tugs` and `quays.guests` describe exactly the jobs that are placed in row NOW of `stays`.
 - `tally.cost` is the cost of those stays, the connections that they miss, and the prices of the skipped jobs.
 - A plan never breaks a rule. A job that fits nowhere is skipped.
 """
@@ -34,6 +35,7 @@ from numpy.typing import NDArray
 
 from berthwise.solver.grid.problem import Job, Kind, Link, Option, Problem, Quay
 from berthwise.solver.grid.time_costs import NEVER, TimeCosts, time_cost
+from berthwise.solver.model.limits import STAY_PERIODS
 
 Array = NDArray[Any]
 Row = Any  # one record of an array
@@ -42,7 +44,7 @@ Row = Any  # one record of an array
 SKIPPED = -1
 LIFTED = -2
 #: The values of `Kind`. They are spelled out, so that the compile cache notices a change.
-VARIABLE, FIXED_SIZE, FIXED_CRANES, PARKED, OUTSIDE = range(len(Kind))
+VARIABLE, FIXED_SIZE, FIXED_CRANES, PARKED, OUTSIDE, TIMED = range(len(Kind))
 #: In place of an option, a position, a start, a buffer or a job: none in particular.
 ANY = -1
 #: The ends of a rail, from which its cranes can be counted.
@@ -66,15 +68,16 @@ def record(integers: str, floats: str = "", width: str = "i8") -> np.dtype[np.vo
 JOB = record(
     "number origin length earliest last_start last_end last_sum "
     "arrival crane room gangs options stop_option links stop_link active",
-    " ".join(TimeCosts._fields) + " least skip",
+    " ".join(TimeCosts._fields) + " least skip size",
 )
 #: An `Option` with one length of buffer, which `hold` and `fixed` include. `index` is its place in `Job.options`.
 #: `covers` and `yields` are its first rows in those tables. `covers` is -1 if every crane reaches every position.
+#: `gate_in` and `gate_out` are rows of `gates`. If it is `single`, it holds the cells from `left` to `right`.
 OPTION = record(
-    "index buffer held planned_size "
+    "index buffer held planned_size single mooring unmooring gate_in gate_out tugs_in tugs_out "
     "quay kind guest first last hold min_size max_size rated shortest longest blocks stop_block covers yields",
     "fixed work extra_work preferred position_rate displaced "
-    "anchor anchor_rate size_rate least_crane_cost least_position_cost",
+    "anchor anchor_rate size_rate least_crane_cost least_position_cost left right",
 )
 #: `cells` is the quay's first cell. It is `railed` if it matters which cranes a vessel gets, not only how many.
 #: From `busy_until` on, it is empty and nothing changes.
@@ -82,7 +85,8 @@ QUAY = record("cells cranes max_guests guests railed outages busy_until")
 #: One period at one quay. `opens` counts the reasons why a start may work now that did not a period ago.
 #: `jobs`, `parked` and `arrivals` count the jobs that lie there, that are maintenance, and that start now.
 #: `free` counts the idle cranes, and `rail` is a row of `rails`. Cranes left of `named` have been handed out.
-CELL = record("jobs free parked opens arrivals rail named", width="i2")
+#: A shift may have `stopped` all work. `unmanned` is the cranes that could work less those that the shift allows.
+CELL = record("jobs free parked opens arrivals rail named stopped unmanned", width="i2")
 #: A rail with some cranes broken, seen from one end. Entry k holds how many of the first k cranes work,
 #: where the k-th working crane is, and the summed rates of the first k working cranes.
 RAIL = record("rank crane", "rates")
@@ -111,7 +115,10 @@ BIAS = record("option position start cap buffer extra first_fit", "noise crane_p
 CHOICE = record("option position start end", "cost score ceiling")
 #: `version` counts changes to the quays, and `move` counts moves. `touched`, `dirty`, `obstacles` and `focus` are the
 #: lengths of those lists. `cost` and `best` are the costs of rows NOW and BEST.
-TALLY = record("horizon version move touched dirty obstacles focus cycle", "cost best unit")
+#: From `tugs_until` on, no job has any tugs. `rhythm` and `tug_periods` are the problem's.
+TALLY = record(
+    "horizon version move touched dirty obstacles focus cycle rhythm tug_periods tugs_until", "cost best unit"
+)
 
 
 class Tables(NamedTuple):
@@ -126,6 +133,8 @@ class Tables(NamedTuple):
     rails: Array  # by set of working cranes, side and crane
     quays: Array
     cells: Array
+    gates: Array  # by gate and period: whether it is open. Gate 0 always is
+    tugs: Array  # how many are free in each period
     slots: Array  # the jobs in each cell, from left to right
     stays: Array  # rows: the current plan, the plan before this move, the best plan
     gangs: Array  # the same rows, then the gangs on trial and the best of those
@@ -156,7 +165,8 @@ def build(problem: Problem, seed: int) -> Tables:
     """The tables of a problem, with every job lifted."""
     count = len(problem.jobs)
     horizon = _horizon(problem)
-    jobs, options, blocks, covers, yields = _jobs(problem, horizon)
+    gates, gate_rows = _gates(problem, horizon)
+    jobs, options, blocks, covers, yields = _jobs(problem, gate_rows)
     quays, cells, rails = _quays(problem, horizon)
     berths = [(job, option) for job in problem.jobs for option in job.options if option.kind != Kind.OUTSIDE]
     longest_quay = max((option.last + job.length for job, option in berths), default=1)
@@ -168,6 +178,8 @@ def build(problem: Problem, seed: int) -> Tables:
     tally["horizon"] = horizon
     tally["unit"] = _unit(problem)
     tally["cycle"] = problem.cycle
+    tally["rhythm"] = problem.rhythm
+    tally["tug_periods"] = problem.tug_periods
     return Tables(
         jobs,
         options,
@@ -178,6 +190,8 @@ def build(problem: Problem, seed: int) -> Tables:
         rails,
         quays,
         cells,
+        gates,
+        tugs=problem.tugs.values(horizon + problem.tug_periods + 1).copy() if problem.tugs else np.zeros(1, np.int64),
         slots=np.zeros((len(cells), min(count, side_by_side) + 1), np.int32),
         stays=stays,
         gangs=np.zeros((CHOSEN + 1, int(jobs["room"].sum()) + 1), GANG),
@@ -210,10 +224,12 @@ def _room(problem: Problem, job: Job) -> int:
     def pauses(option: Option) -> int:
         if option.min_size or option.kind != Kind.VARIABLE:
             return 0
-        outages = [end - job.earliest for _, _, end in problem.quays[option.quay].outages]
-        return 2 * option.shortest + _SPARE_PAUSES + (max([0, *outages]) if job.begun else 0)
+        quay = problem.quays[option.quay]
+        outages = [end - job.earliest for _, _, end in quay.outages]
+        outages += [quay.shifts.calm + quay.shifts.cycle - job.earliest] if quay.shifts else []
+        return 2 * option.shortest + _SPARE_PAUSES + (min(max([0, *outages]), STAY_PERIODS) if job.begun else 0)
 
-    return max((option.longest + pauses(option) for option in job.options), default=0)
+    return max((option.longest + option.idle + pauses(option) for option in job.options), default=0)
 
 
 def _horizon(problem: Problem) -> int:
@@ -260,7 +276,17 @@ def _table(rows: list[dict[str, Any]], kind: np.dtype[np.void]) -> Array:
 _OPTION_FIELDS = [field.name for field in fields(Option)]
 
 
-def _jobs(problem: Problem, horizon: int) -> tuple[Array, Array, Array, Array, Array]:
+def _gates(problem: Problem, horizon: int) -> tuple[Array, dict[int, int]]:
+    """The table `gates`, and each gate's row by its `id`. Gates that are open at the same times share one."""
+    table = {np.ones(horizon + 1, np.uint8).tobytes(): 0}
+    rows = {id(None): 0}
+    for gate in (gate for job in problem.jobs for o in job.options for gate in (o.gate_in, o.gate_out)):
+        if gate and id(gate) not in rows:
+            rows[id(gate)] = table.setdefault(gate.values(horizon + 1).astype(np.uint8).tobytes(), len(table))
+    return np.array([np.frombuffer(row, np.uint8) for row in table]), rows
+
+
+def _jobs(problem: Problem, gate_rows: dict[int, int]) -> tuple[Array, Array, Array, Array, Array]:
     """The tables `jobs`, `options`, `blocks`, `covers` and `yields`."""
     jobs: list[dict[str, Any]] = []
     options: list[dict[str, Any]] = []
@@ -275,7 +301,7 @@ def _jobs(problem: Problem, horizon: int) -> tuple[Array, Array, Array, Array, A
             | {"length": job.length, "earliest": job.earliest, "arrival": job.arrival, "crane": job.crane}
             | {"last_start": job.last_start, "last_end": job.last_end, "room": room, "gangs": gangs}
             | {"options": len(options), "stop_option": len(options) + sum(len(o.buffer_costs) for o in job.options)}
-            | {"least": job.least, "active": 1, "number": number, "last_sum": job.last_sum}
+            | {"least": job.least, "active": 1, "number": number, "last_sum": job.last_sum, "size": job.size}
         )
         gangs += room
         for index, option in enumerate(job.options):
@@ -283,7 +309,9 @@ def _jobs(problem: Problem, horizon: int) -> tuple[Array, Array, Array, Array, A
                 {name: getattr(option, name) for name in _OPTION_FIELDS}
                 | {"blocks": len(blocks), "stop_block": len(blocks) + len(option.blocks), "yields": len(yields)}
                 | {"covers": len(covers) if option.covers else -1}
-                | {"least_position_cost": option.least_position_cost}
+                | {"least_position_cost": option.least_position_cost, "single": option.single is not None}
+                | dict(zip(("left", "right"), option.single or (0, 0), strict=True))
+                | {"gate_in": gate_rows[id(option.gate_in)], "gate_out": gate_rows[id(option.gate_out)]}
             )
             # Each length of buffer is an option of its own. The longest goes first, to rule out the rest.
             for buffer, cost in reversed(list(enumerate(option.buffer_costs))):
@@ -304,7 +332,7 @@ def _jobs(problem: Problem, horizon: int) -> tuple[Array, Array, Array, Array, A
 def _quays(problem: Problem, horizon: int) -> tuple[Array, Array, Array]:
     """The tables `quays`, `cells` and `rails`, for a plan with no job placed."""
     quays = np.zeros(len(problem.quays), QUAY)
-    cells = np.zeros(horizon * sum(bool(quay.cranes) for quay in problem.quays), CELL)
+    cells = np.zeros(horizon * sum(not quay.outside for quay in problem.quays), CELL)
     widest = max(len(quay.cranes) for quay in problem.quays)
     rails: list[Array] = []
     for index, (quay, row) in enumerate(zip(problem.quays, quays, strict=True)):
@@ -314,7 +342,7 @@ def _quays(problem: Problem, horizon: int) -> tuple[Array, Array, Array]:
         row["railed"] = not quay.interchangeable
         row["outages"] = bool(quay.outages)
         row["busy_until"] = problem.calm
-        if quay.cranes:
+        if not quay.outside:
             own = cells[index * horizon : (index + 1) * horizon]
             changes = sorted({0, *(time for _, start, end in quay.outages for time in (start, end))})
             known: dict[tuple[int, ...], int] = {}
@@ -325,7 +353,13 @@ def _quays(problem: Problem, horizon: int) -> tuple[Array, Array, Array]:
                     rails.append(_rail(quay, working, widest))
                 own["rail"][start:end] = known[working]
                 own["free"][start:end] = len(working)
-                own["opens"][start] = 1
+                own["opens"][start : start + 1] = 1
+            if quay.shifts:
+                allowed = quay.shifts.values(horizon)
+                own["unmanned"] = own["free"] - allowed
+                own["free"] = np.minimum(own["free"], allowed)
+                own["stopped"] = allowed == 0
+                own["opens"][1:] |= np.diff(allowed) != 0
     for job in problem.jobs:
         for option in job.options:
             quays["railed"][option.quay] |= option.kind == Kind.FIXED_CRANES

@@ -90,8 +90,86 @@ def _events(rng, document, spread):
             yield {"kind": "closure", "stretch": [rng.uniform(0, 50), 100], **period}
 
 
-def random_case(seed, calls=5, terminals=None, hard=True, events=False, spread=6):
-    """`hard` adds limits that may leave no valid plan."""
+def _span(rng, spread, longest=4):
+    start = rng.choice([rng.randint(0, spread + 4), rng.uniform(0, spread + 4)])
+    again = {"every": rng.choice([8, 12, 12.5, 24])} if rng.random() < 0.3 else {}
+    return {"start": start, "end": start + rng.choice([1, 2, rng.uniform(0.5, longest)]), **again}
+
+
+def _real_terminal(rng, quay, spread):
+    name, length, cranes = quay["id"], quay["quay"], quay["cranes"]
+    if rng.random() < 0.4:
+        quay |= {"mooring": rng.choice([0, 0.5, 1]), "unmooring": rng.choice([0, 0.7, 1])}
+    if rng.random() < 0.5:
+        quay["shifts"] = [_span(rng, spread) | {"cranes": rng.randint(0, 2)} for _ in range(rng.randint(1, 2))]
+    if rng.random() < 0.3:
+        rng.choice([cranes[0], cranes[-1]])["rows"] = 16
+    if rng.random() < 0.4:
+        cut = rng.choice([60, 62.5])
+        stretches = [[0, cut], [cut, length], [0, length]][: rng.randint(2, 3)]
+        quay["berths"] = [
+            {"id": f"{name}b{k}", "stretch": s, "single": rng.random() < 0.7} for k, s in enumerate(stretches)
+        ]
+    for span in (*quay.get("closures", ()), *(out for crane in cranes for out in crane.get("outages", ()))):
+        if rng.random() < 0.3:
+            span["every"] = 24
+
+
+def _real_call(rng, vessel, berths):
+    for key, values, odds in (
+        ("loa", [20, 70], 0.3),
+        ("draft_out", [9, 12.5], 0.2),
+        ("tugs", [0, 2], 0.3),
+        ("rows", [20], 0.3),
+        ("mooring", [0, 2], 0.1),
+        ("berths", [rng.sample(berths, 2)] if berths else [], 0.2),
+    ):
+        if values and rng.random() < odds:
+            vessel[key] = rng.choice(values)
+    if rng.random() < 0.25:
+        for key in ("moves", "hours_by_cranes", "min_cranes", "max_cranes"):
+            vessel.pop(key, None)
+        by_berth = berths and rng.random() < 0.5
+        vessel |= (
+            {"hours_by_berth": {b: rng.uniform(1, 4) for b in berths}} if by_berth else {"hours": rng.uniform(1, 4)}
+        )
+
+
+def _real_port(rng, document, spread):
+    """Add tides, restrictions, tugs, shifts, mooring, berths and calls with no cranes."""
+    for quay in document["terminals"]:
+        _real_terminal(rng, quay, spread)
+    berths = [berth["id"] for quay in document["terminals"] for berth in quay.get("berths", ())]
+    for vessel in document["calls"]:
+        _real_call(rng, vessel, berths)
+    conditions = [
+        {},
+        {"min_length": 40},
+        {"min_draft": 11},
+        {"direction": "out"},
+        {"direction": "in", "terminals": ["A"]},
+    ]
+    document["restrictions"] = [_span(rng, spread) | rng.choice(conditions) for _ in range(rng.randint(0, 2))]
+    if rng.random() < 0.4:
+        levels = [[6.2 * k - 3, 4 * (k % 2)] for k in range(40)]
+        document["tide"] = {"channel": 11, "levels": levels, "between": rng.choice(["linear", "cosine"])}
+    if rng.random() < 0.6:
+        shifts = [_span(rng, spread) | {"count": rng.randint(0, 1)} for _ in range(rng.randint(0, 1))]
+        document["tugs"] = {"count": rng.randint(2, 3), "hours": rng.choice([0.5, 1, 1.5]), "shifts": shifts}
+
+
+def _weather(rng, document, spread):
+    for _ in range(rng.randint(1, 3)):
+        known = rng.choice([rng.randint(1, spread + 4), rng.uniform(0, spread + 4)])
+        span = {"known": known, "start": known + rng.choice([0, 0, 2]), "end": known + rng.uniform(2.5, 6)}
+        kind = rng.choice(["restriction", "shift", "tugs" if "tugs" in document else "restriction"])
+        keys = {"shift": {"terminal": rng.choice(document["terminals"])["id"], "cranes": rng.randint(0, 1)}}
+        keys |= {"tugs": {"count": rng.randint(0, 1)}, "restriction": {"min_length": rng.choice([0, 40])}}
+        yield {"kind": kind, **span, **keys[kind]}
+
+
+def random_case(seed, calls=5, terminals=None, hard=True, events=False, spread=6, real=False):
+    """`hard` adds limits that may leave no valid plan, and `real` the rules and the weather of a real port."""
     rng = random.Random(seed)
     while True:
         quays = [_terminal(rng, name, hard) for name in "ABCDE"[: terminals or rng.randint(1, 2)]]
@@ -105,8 +183,10 @@ def random_case(seed, calls=5, terminals=None, hard=True, events=False, spread=6
         ]
         if rng.random() < 0.15:
             document["partners"] = [{"id": "P", "tariff": 1.5, "max_guests": 1}]
+        if real:
+            _real_port(rng, document, spread)
         if events:
-            document["events"] = list(_events(rng, document, spread))
+            document["events"] = [*_events(rng, document, spread), *(_weather(rng, document, spread) if real else ())]
         try:
             return berthwise.load_case(document)
         except berthwise.InputError:
