@@ -3,7 +3,19 @@ import sys
 from pathlib import Path
 
 import berthwise
-from benchmarks import bays, behaviours, faults, interests, load, negotiation, partition, records, robust, schedules
+from benchmarks import (
+    bays,
+    behaviours,
+    faults,
+    interests,
+    load,
+    negotiation,
+    partition,
+    real_port,
+    records,
+    robust,
+    schedules,
+)
 from benchmarks.bench import Bench
 from berthwise.agents.runtime.process import collect_seldom
 from berthwise.solver.behaviours import BEHAVIOURS, behaviour_named
@@ -11,6 +23,7 @@ from berthwise.solver.search.warmup import warm_up_line_up
 
 SETS = (
     records.SETS
+    | real_port.SETS
     | negotiation.SETS
     | interests.SETS
     | behaviours.SETS

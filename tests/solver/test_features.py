@@ -40,7 +40,9 @@ def test_a_row_through_every_method(name, behaviour):
     port = CERTAIN | row.case
     if behaviour == "bay_level":  # one bay, where the first crane stands if the vessel lies at 0 m
         port["grid"] = {"bay_hours": 0.5}
-        port["calls"] = [c | {"bays": [{"offset": 25, "moves": c.get("moves", 4)}]} for c in port["calls"]]
+        port["calls"] = [
+            c | {"bays": [{"offset": 25, "moves": c.get("moves", 4)}]} if "hours" not in c else c for c in port["calls"]
+        ]
     for method in BEHAVIOURS[behaviour].methods:
         work = 100 if method in HEURISTICS else 20_000
         found = berthwise.plan(port, **row.options | {"behaviour": behaviour, "method": method, "work": work})

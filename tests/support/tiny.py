@@ -31,6 +31,7 @@ WIDE = {"length": 100}
 LONG, SHORT = call("A", moves=5, **WIDE), call("B", moves=1, **WIDE)
 SHARING = [call("A", moves=5, max_cranes=2), call("B", moves=1)]
 LEFT_CLOSED = [{"start": 0, "end": 9, "stretch": [0, 50]}]
+STAYS = {"id": "A", "length": 50, "eta": 0, "hours": 2.5}
 PAPER = {"placement": "paper", "weight": 0.4, "cap": 2}
 
 
@@ -47,6 +48,37 @@ TINY = {
     "one deep berth": Row(
         "depths", 2 + 4, quay(call("A", draft=14), call("B", draft=14), depths=[{"depth": 12, "stretch": [0, 50]}])
     ),
+    "a single berth takes one": Row(
+        "berths",
+        2 + 4,
+        quay(call("A"), call("B"), berths=[{"id": "Only", "stretch": [0, 100]}]),
+        lambda b: b["A"].berth,
+    ),
+    "loaded too deep for one half": Row(
+        "draft_out",
+        2 + 4,
+        quay(call("A", draft_out=14), call("B", draft_out=14), depths=[{"depth": 12, "stretch": [0, 50]}]),
+    ),
+    "a closure comes again": Row(
+        "every", 4, quay(call("A", eta=9), closures=[{"start": 0, "end": 1, "every": 10}]), lambda b: b["A"].start == 11
+    ),
+    "wind keeps it alongside": Row(
+        "restrictions", 5, case(call("A"), restrictions=[{"start": 1, "end": 5}]), lambda b: b["A"].end >= 5
+    ),
+    "it waits for the tide": Row(
+        "tide",
+        3 + 2,
+        case(call("A", draft=10), tide={"channel": 8, "levels": [[0, 0], [4, 4], [40, 4]]}),
+        lambda b: b["A"].start == 3,
+    ),
+    "one tug": Row(
+        "tugs", 2 + 3, case(call("A"), call("B"), tugs={"count": 1}), lambda b: b["A"].start != b["B"].start
+    ),
+    "mooring": Row("mooring", 1 + 2 + 2, quay(call("A", unmooring=1.5), mooring=0.5), lambda b: b["A"].end >= 5),
+    "hours need no crane": Row("hours", 3 + 2, quay(STAYS, call("B"), cranes=1)),
+    "a quay with no cranes": Row("no_cranes", 3, quay(STAYS, cranes=0)),
+    "a break": Row("shifts", 4, quay(call("A"), shifts=[{"start": 1, "end": 3, "cranes": 0}])),
+    "one crane reaches across": Row("rows", 2, quay(call("A", max_cranes=2, rows=20), cranes=[{}, {"rows": 16}])),
     "held back after its ETA": Row("earliest", 5, case(call("A", earliest=2.5))),
     "a limit puts the long stay first": Row("latest", 5 + 6, case(LONG | {"latest": 5}, SHORT), a_first),
     "a pin in the middle": Row("pinned_place", 2 + 4, case(call("A", pin={"position": 20}), call("B")), travels=False),
