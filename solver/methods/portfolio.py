@@ -35,6 +35,8 @@ COMPLETION_SHARE = 0.8
 AGENT_COMPLETION_SHARE = 0.3
 #: The share of what is left that an agent, which has one thread, spends on the proof of a small case.
 AGENT_PROOF_SHARE = 0.25
+#: The share of the proving thread's budget that CP-SAT may have once a proof looks likely.
+LIKELY_PROOF_SHARE = 0.9
 #: CP-SAT's workers in the `exact` method. Each follows another strategy.
 EXACT_WORKERS = 8
 
@@ -200,7 +202,9 @@ def _search_and_prove(task: Task, start: Snapshot) -> tuple[Snapshot, float]:
     proving = Meter(budget, task.meter.stop)
 
     def prove_then_search() -> tuple[Snapshot, float]:
-        best, bound = prove(task.engines[1], start, proving.part(shares.proof), task.seed)
+        best, bound = prove(
+            task.engines[1], start, proving.part(shares.proof), task.seed, proving.part(LIKELY_PROOF_SHARE)
+        )
         if not reached(best.cost, bound):
             bound = max(bound, lower_bound(task.engines[1], best, proving.part(shares.relaxation)))
         best = evolve(task.engines[1], best, proving, bound)

@@ -26,6 +26,9 @@ from berthwise.solver.tolerances import reached
 
 #: The most jobs in a group, stage by stage.
 STAGES = (10, 18, 30, 60, 120)
+#: A proof looks likely once groups of this many jobs are solved, or at most this share of the jobs is in hard ones.
+YIELDING = 30
+FEW_IN_DOUBT = 0.4
 #: Jobs further apart than this, in order of arrival, are never merged directly.
 NEIGHBOURS = 30
 #: A group may spend this many times its fair share of the budget, as others finish early.
@@ -45,18 +48,23 @@ class _Group:
     solved: bool = False
 
 
-def prove(engine: Engine, best: Snapshot, meter: Meter, seed: int) -> tuple[Snapshot, float]:
-    """A plan at least as cheap as `best`, which serves every job, and a bound. Gives up at a group that is too hard."""
+def prove(engine: Engine, best: Snapshot, meter: Meter, seed: int, more: Meter | None = None) -> tuple[Snapshot, float]:
+    """A plan at least as cheap as `best`, which serves every job, and a bound. Gives up at a group that is too hard.
+
+    It turns to the larger budget `more` once a proof looks likely: few jobs are left in doubt, or large groups yield.
+    """
     proof = _Proof(engine, best)
     for stage, most in enumerate(STAGES):
+        if more and most > YIELDING:
+            meter = more
         if meter.used >= 1 or reached(proof.best.cost, proof.bound):
             break
         proof.merge(most, touching_only=stage == 0)
-        waiting = sorted((g for g in proof.groups if not g.solved and proof.unsettled(g)), key=lambda g: len(g.jobs))
-        for k, group in enumerate(waiting):
-            share = len(group.jobs) / sum(len(g.jobs) for g in waiting[k:])
-            proof.solve(group, meter.part(min(1.0, OVERDRAFT * share)), seed)
-        if not all(group.solved for group in waiting):
+        hard = proof.solve_each([g for g in proof.groups if not g.solved and proof.unsettled(g)], meter, seed)
+        if more and meter is not more and 0 < sum(len(g.jobs) for g in hard) <= FEW_IN_DOUBT * len(proof.stays):
+            meter = more
+            hard = proof.solve_each(hard, meter, seed)
+        if hard:
             break
     return proof.best, proof.bound
 
@@ -107,6 +115,14 @@ class _Proof:
                 growing.add(merged)
                 for j in merged.jobs:
                     self.group_of[j] = merged
+
+    def solve_each(self, groups: list[_Group], meter: Meter, seed: int) -> list[_Group]:
+        """Solve some groups, the smallest first. Returns those that were too hard."""
+        waiting = sorted(groups, key=lambda group: len(group.jobs))
+        for k, group in enumerate(waiting):
+            share = len(group.jobs) / sum(len(g.jobs) for g in waiting[k:])
+            self.solve(group, meter.part(min(1.0, OVERDRAFT * share)), seed)
+        return [group for group in waiting if not group.solved]
 
     def solve(self, group: _Group, meter: Meter, seed: int) -> None:
         """Raise a group's bound. If CP-SAT finds cheaper stays for it, try to graft them into the plan."""
