@@ -10,8 +10,10 @@ from berthwise.solver.check.recovery import buffer_cranes
 from berthwise.solver.check.rules import violations
 from berthwise.solver.errors import InputError, NoPlanError
 from berthwise.solver.grid.problem import Situation
+from berthwise.solver.grid.translate import with_gangs
 from berthwise.solver.methods.solve import Draft, Request
 from berthwise.solver.model.case import Case, home
+from berthwise.solver.model.parts import Call
 from berthwise.solver.model.plan import Objective, Plan
 from berthwise.solver.tolerances import SLACK
 
@@ -76,7 +78,8 @@ class Own(Planner):
             raise InputError(f"{self.name}.plan gave {plan!r:.60}. Return a plan, such as that of task.solve().")
         placed = {b.call for b in plan.berthings} | {sent.call for sent in plan.outsourced}
         served = case.but(calls=tuple(call for call in case.calls if call.id in placed))
-        plan = Plan(berthings=plan.berthings, maintenance=plan.maintenance, outsourced=plan.outsourced)
+        stays = tuple(with_gangs(b, case.grid.hours) for b in plan.berthings)
+        plan = Plan(berthings=stays, maintenance=plan.maintenance, outsourced=plan.outsourced)
         broken = violations(served, plan, request.situation.excused, task.now) or list(buffer_cranes(served, plan))
         if broken:
             reasons = "; ".join(map(str, broken[:MOST_SHOWN]))
@@ -103,16 +106,27 @@ class Own(Planner):
 
 
 def _by_itself(case: Case) -> Case:
-    """The case with no word of terminals or calls that are not in it, so that it is valid by itself."""
+    """The case with no word of terminals, berths or calls that are not in it, so that it is valid by itself."""
     terminals = {terminal.id for terminal in case.terminals}
     names = {call.id for call in case.calls}
-    calls = (c if home(case, c) in terminals else c.but(terminal=case.terminals[0].id) for c in case.calls)
+    berths = {berth.id for terminal in case.terminals for berth in terminal.berths}
+
+    def local(call: Call) -> Call:
+        if call.berths:
+            call = call.but(berths=tuple(name for name in call.berths if name in berths))
+        if call.hours_by_berth:
+            call = call.but(hours_by_berth={name: h for name, h in call.hours_by_berth.items() if name in berths})
+        return call if home(case, call) in terminals else call.but(terminal=case.terminals[0].id)
 
     def own(by_call: dict[str, float]) -> dict[str, float]:
         return {name: value for name, value in by_call.items() if name in names}
 
     return case.but(
-        calls=tuple(calls),
+        calls=tuple(map(local, case.calls)),
+        restrictions=tuple(
+            rule.but(terminals=rule.terminals and tuple(name for name in rule.terminals if name in terminals))
+            for rule in case.restrictions
+        ),
         connections=tuple(link for link in case.connections if {link.source, link.target} <= names),
         scenarios=tuple(s.but(delays=own(s.delays), moves=own(s.moves)) for s in case.scenarios),
     )

@@ -207,4 +207,5 @@ def _inside_the_set(foreseen: Case, case: Case) -> bool:
     pairs = [(before[call.id], call) for call in case.calls if call.id in before]
     only_late = all(old.but(eta=new.eta, earliest=new.earliest) == new for old, new in pairs)
     delays = {new.id: new.eta - old.eta for old, new in pairs}
-    return only_late and foreseen.terminals == case.terminals and UncertaintySet(foreseen).holds(delays)
+    same_port = (foreseen.terminals, foreseen.restrictions) == (case.terminals, case.restrictions)
+    return only_late and same_port and UncertaintySet(foreseen).holds(delays)

@@ -10,7 +10,8 @@ SECTION = 10.0
 
 
 def _facts(berthing: Berthing) -> dict[str, float | str]:
-    return berthing.model_dump(include={"terminal", "position", "start", "end"}) | {"cranes": berthing.gang_size}
+    facts = berthing.model_dump(include={"terminal", "position", "start", "end"})
+    return facts | {"berth": berthing.berth or ""} | {"cranes": berthing.gang_size}
 
 
 def _facts_by_call(plan: Plan) -> dict[str, dict[str, float | str]]:
@@ -21,7 +22,7 @@ def _facts_by_call(plan: Plan) -> dict[str, dict[str, float | str]]:
 
 
 def changes(before: Plan, after: Plan) -> Iterator[Change]:
-    """Each difference in a call's terminal, position, start, end or gang size.
+    """Each difference in a call's terminal, berth, position, start, end or gang size.
 
     A call that only one plan has changes its `terminal` from or to nothing.
     """
@@ -32,7 +33,7 @@ def changes(before: Plan, after: Plan) -> Iterator[Change]:
         now = new.get(call, {})
         comparable = list(was) if was.keys() == now.keys() else ["terminal"]
         for what in comparable:
-            if was.get(what) != now.get(what):
+            if was.get(what) != now.get(what) and "" not in (was.get(what), now.get(what)):
                 yield Change(call=call, what=what, before=was.get(what), after=now.get(what))
 
 
