@@ -36,8 +36,8 @@ MEASURES = {
     "fuel": "Fuel, t",
     "co2": "CO2, t",
 }
-#: In runs.csv, `error` follows so many measures, as it always has.
-BEFORE_ERROR = 15
+#: The measures that only a run with passages has.
+SAILING = ("anchor_hours", "fuel", "co2")
 
 
 class Interval(NamedTuple):
@@ -53,7 +53,9 @@ def interval(values: Sequence[float]) -> Interval | None:
 
 
 def measures(result: Mapping[str, Any], central: Mapping[str, Any]) -> Row:
-    row = {name: result.get(name) for name in MEASURES} | {"central": central.get("cost")}
+    row = {name: result.get(name) for name in MEASURES if name not in SAILING or result.get("fuel")} | {
+        "central": central.get("cost")
+    }
     if row["alone"] is not None:
         row["saving"] = round(row["alone"] - row["cost"], 6)
         row["resilience"] = round(row["saving"] / row["alone"], 6) if row["alone"] > 0 else None
@@ -105,8 +107,9 @@ class Results:
         return _by_seed({key: value - theirs[key] for key, value in ours.items() if key in theirs})
 
     def runs_csv(self) -> str:
-        names = list(MEASURES)
-        return _csv([*self.axes, *names[:BEFORE_ERROR], "error", *names[BEFORE_ERROR:]], self.rows)
+        usual = [name for name in MEASURES if name not in SAILING]
+        sailing = SAILING if any("fuel" in row for row in self.rows) else ()
+        return _csv([*self.axes, *usual, "error", *sailing], self.rows)
 
     def gains_csv(self) -> str:
         rows = (row | {"party": party, "gain": gain} for row in self.rows for party, gain in row["gains"].items())
@@ -122,5 +125,5 @@ def _by_seed(values: Mapping[tuple[str, ...], float]) -> Interval | None:
 def _csv(columns: list[str], rows: Iterable[Row]) -> str:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerows([map(as_text, columns), *([as_text(row[name]) for name in columns] for row in rows)])
+    writer.writerows([map(as_text, columns), *([as_text(row.get(name)) for name in columns] for row in rows)])
     return buffer.getvalue()

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from berthwise.experiments.results import MEASURES, Interval, Results
+from berthwise.experiments.results import MEASURES, SAILING, Interval, Results
 from berthwise.report import svg
 from berthwise.report.page import render
 from berthwise.report.story import Table, amount, count
@@ -40,8 +40,7 @@ def _present(results: Results, measures: tuple[str, ...]) -> list[str]:
 
 
 def _main(results: Results) -> list[str]:
-    sailing = ("anchor_hours", "fuel", "co2") if _present(results, ("fuel",)) else ()
-    return _present(results, ("cost", *sailing, "saving", "resilience", "share", "changes", "buffer", "repaired"))
+    return _present(results, ("cost", *SAILING, "saving", "resilience", "share", "changes", "buffer", "repaired"))
 
 
 def _parties(results: Results) -> dict[str, str]:
