@@ -6,6 +6,7 @@ import berthwise
 from benchmarks import (
     bays,
     behaviours,
+    discrete,
     faults,
     interests,
     load,
@@ -24,6 +25,7 @@ from berthwise.solver.search.warmup import warm_up_line_up
 SETS = (
     records.SETS
     | real_port.SETS
+    | discrete.SETS
     | negotiation.SETS
     | interests.SETS
     | behaviours.SETS

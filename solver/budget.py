@@ -1,9 +1,10 @@
 """How much a solver may spend: seconds, or work, which gives the same result on every run."""
 
+import contextlib
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 
@@ -45,6 +46,14 @@ class Meter:
         self.work += work
         if self.parent:
             self.parent.spend(work)
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stop its clock, and those of the budgets that it is part of."""
+        since = time.monotonic()
+        with self.parent.paused() if self.parent else contextlib.nullcontext():
+            yield
+        self.began += time.monotonic() - since
 
     @property
     def elapsed(self) -> float:

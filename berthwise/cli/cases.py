@@ -45,7 +45,8 @@ def import_(
         list[str] | None, Option(metavar="RULE=NUMBER", help="moves_per_hour, moves_per_metre, moves or length.")
     ] = None,
     kind: Annotated[
-        str | None, Option("--format", metavar="NAME", help="For a benchmark instance: correcher or rodrigues-agra.")
+        str | None,
+        Option("--format", metavar="NAME", help="For a benchmark instance: cordeau, correcher or rodrigues-agra."),
     ] = None,
     unequal_cranes: Annotated[
         bool, Option("--unequal-cranes", help="For rodrigues-agra: make cranes 3 and 4 faster.")

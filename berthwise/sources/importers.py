@@ -5,13 +5,18 @@ from typing import Any
 
 from berthwise.files import PathLike, read_text
 from berthwise.solver.errors import InputError
+from berthwise.solver.model import limits
 from berthwise.solver.model.case import Case
 from berthwise.solver.model.fields import parse, suggestion
 
 Document = dict[str, Any]
 
-FORMATS = ("correcher", "rodrigues-agra")
+FORMATS = ("cordeau", "correcher", "rodrigues-agra")
 EQUAL_RATE, FAST_RATE = 263.644, 319.001
+#: In Cordeau's format, the hours at a berth that a vessel may not use.
+FORBIDDEN = 99999
+#: That format has no lengths, so each berth and each vessel gets this one.
+BERTH_METRES = 100
 
 
 def _integers(text: str, place: str) -> list[int]:
@@ -44,6 +49,84 @@ def correcher(text: str, source: str) -> Document:
     rail = [{"id": f"Q{k + 1}"} for k in range(min(cranes, 1000))]
     terminal = {"id": "T", "quay": 10 * sections, "gangs": "fixed_cranes", "cranes": rail}
     return {"format": 1, "grid": {"hours": 1, "metres": 10}, "costs": {}, "terminals": [terminal], "calls": calls}
+
+
+class _Lines:
+    """The lines of a file that are not blank, read in turn as whole numbers."""
+
+    def __init__(self, text: str, source: str) -> None:
+        self.source = source
+        self.left = [(n, line) for n, line in enumerate(text.splitlines(), 1) if line.strip()][::-1]
+        self.place = source  # of the line that was read last
+
+    def take(self, what: str, count: int, least: int = 0, or_more: bool = False) -> list[int]:
+        """The next line, which must hold `count` numbers, none of them below `least`."""
+        if not self.left:
+            raise InputError(f"{self.place}: the file ends here, without {what}. Is it whole?")
+        number, line = self.left.pop()
+        self.place = f"{self.source}: line {number}"
+        row = _integers(line, self.place)
+        if len(row) < count or (len(row) > count and not or_more):
+            raise InputError(
+                f"{self.place}: has {len(row)} numbers, but needs {count} for {what}. Check the file and its --format."
+            )
+        if min(row) < least:
+            raise InputError(f"{self.place}: {min(row)} is too low for {what}. Give at least {least}.")
+        return row
+
+
+def cordeau(text: str, source: str) -> Document:
+    """Discrete berths in the format of Cordeau, Laporte, Legato and Moccia. A vessel costs its weighted turnaround."""
+    lines = _Lines(text, source)
+    (vessels,) = lines.take("the number of vessels", 1, least=1)
+    (berths,) = lines.take("the number of berths", 1, least=1)
+    arrivals = lines.take("the arrivals", vessels)
+    openings = lines.take("the berths' openings", berths)
+    calls: list[Document] = []
+    for number, eta in enumerate(arrivals, 1):
+        row = lines.take(f"the hours of vessel {number} at each berth", berths, least=1)
+        hours = {f"B{k}": own for k, own in enumerate(row, 1) if own < FORBIDDEN}
+        if not hours:
+            raise InputError(
+                f"{lines.place}: vessel {number} may use no berth. Give it hours below {FORBIDDEN} at one."
+            )
+        calls.append({"id": f"V{number}", "length": BERTH_METRES, "eta": eta, "hours_by_berth": hours})
+    # Public files that were cut from larger ones have numbers to spare on these two lines.
+    closings = lines.take("the berths' closings", berths, or_more=True)[:berths]
+    ends = lines.take("the latest ends", vessels, or_more=True)
+    weights = [1] * vessels
+    if lines.left:
+        weights = lines.take("the weights", vessels)
+    elif len(ends) == 2 * vessels and all(w < end for w, end in zip(ends[vessels:], ends, strict=False)):
+        weights = ends[vessels:]
+    if lines.left:
+        raise InputError(f"{source}: line {lines.left[-1][0]}: follows the weights, which come last. Remove it.")
+    # Every vessel has left by this hour, so a berth that closes sooner need stay closed no longer.
+    until = min(max(closings), max(ends[:vessels]), limits.PERIODS)
+    for call, end, weight in zip(calls, ends, weights, strict=False):
+        call["latest"] = min(end, until)
+        if weight != 1:
+            call["costs"] = {"turnaround": weight}
+    return {
+        "format": 1,
+        "grid": {"hours": 1, "metres": BERTH_METRES},
+        "costs": {"turnaround": 1},
+        "terminals": [_discrete_terminal(openings, closings, until)],
+        "calls": calls,
+    }
+
+
+def _discrete_terminal(openings: list[int], closings: list[int], until: int) -> Document:
+    """Single berths side by side. Each is closed before it opens, and from its closing to the hour `until`."""
+    berths = []
+    closures = []
+    for k, (opening, closing) in enumerate(zip(openings, closings, strict=True)):
+        stretch = [k * BERTH_METRES, (k + 1) * BERTH_METRES]
+        berths.append({"id": f"B{k + 1}", "stretch": stretch})
+        for start, end in ((0, min(opening, until)), (closing, until)):
+            if start < end:
+                closures.append({"start": start, "end": end, "stretch": stretch})
+    return {"id": "T", "quay": len(berths) * BERTH_METRES, "berths": berths, "closures": closures}
 
 
 def rodrigues_agra_case(
@@ -88,6 +171,6 @@ def import_case(path: PathLike, kind: str, unequal_cranes: bool = False) -> Case
     if unequal_cranes and kind != "rodrigues-agra":
         raise InputError("--unequal-cranes: goes only with --format rodrigues-agra. Leave it out.")
     text, source = read_text(path), str(path)
-    return parse(
-        Case, correcher(text, source) if kind == "correcher" else rodrigues_agra(text, source, unequal_cranes), source
-    )
+    if kind == "rodrigues-agra":
+        return parse(Case, rodrigues_agra(text, source, unequal_cranes), source)
+    return parse(Case, cordeau(text, source) if kind == "cordeau" else correcher(text, source), source)

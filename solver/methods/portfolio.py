@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
 from typing import TypeVar
 
@@ -11,6 +11,7 @@ import numpy as np
 from berthwise.solver.budget import Meter, Stop
 from berthwise.solver.cpsat.model import HANDLES as CP_SAT
 from berthwise.solver.cpsat.solve import solve
+from berthwise.solver.discrete.solve import search_for
 from berthwise.solver.grid.problem import Problem, Solution
 from berthwise.solver.methods.conflicts import Conflict, serve_hard_jobs
 from berthwise.solver.methods.proof import prove
@@ -37,6 +38,8 @@ AGENT_COMPLETION_SHARE = 0.3
 AGENT_PROOF_SHARE = 0.25
 #: The share of the proving thread's budget that CP-SAT may have once a proof looks likely.
 LIKELY_PROOF_SHARE = 0.9
+#: The share of the budget for the discrete search, in a case so small that a proof is to follow.
+DISCRETE_SHARE = 0.3
 #: CP-SAT's workers in the `exact` method. Each follows another strategy.
 EXACT_WORKERS = 8
 
@@ -170,6 +173,29 @@ def search(task: Task) -> tuple[Solution, float]:
 
 
 def default(task: Task, proving: bool = True) -> tuple[Solution, float]:
+    """The search for discrete berths where it applies. The general one takes over to serve every job, or to prove."""
+    seeds = [2 * task.seed] if task.in_agent else [2 * task.seed, 2 * task.seed + 1]
+    discrete = search_for(task.problem, task.start, task.meter, seeds, task.progress)
+    if discrete is None:
+        return _general(task, proving)
+    to_prove = proving and len(task.problem.jobs) <= PROVABLE
+    if to_prove:
+        discrete.spend(task.meter.part(DISCRETE_SHARE), most_runs=1)
+    else:
+        discrete.spend(task.meter)
+    if not discrete.valid:
+        return _general(task, proving)
+    if discrete.proved or not to_prove:
+        return discrete.solution(), discrete.bound
+    solution, bound = _general(replace(task, start=discrete.solution()), proving)
+    if not all(solution) or reached(
+        discrete.best.cost, task.problem.total({j: s for j, s in enumerate(solution) if s})
+    ):
+        solution = discrete.solution()
+    return solution, max(bound, discrete.bound)
+
+
+def _general(task: Task, proving: bool) -> tuple[Solution, float]:
     """A short search; then CP-SAT and a relaxation beside the search, for a bound; then the search on every thread."""
     if not SEARCH.all_of(task.problem.features):
         return exact(task)

@@ -168,7 +168,7 @@ def default(task: Task) -> tuple[Solution, float]:
     searching = replace(task, meter=task.meter.part(1 - SHARE))
     solution, bound = portfolio.default(searching)
     engine = searching.engines[0]
-    windows = Windows(engine, task.problem, engine.best(), task.seed)
+    windows = Windows(engine, task.problem, engine.encode(solution), task.seed)
     windows.after_search(_disturbed(task, solution), task.meter)
     return engine.decode(windows.best), max(bound, windows.bound) if all(solution) else bound
 
