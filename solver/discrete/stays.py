@@ -9,7 +9,7 @@ _time_cost = inline(time_cost)
 
 @inline
 def serve(tables: Tables, berth: int, job: int, free: int) -> tuple[int, int, float]:
-    """The start, end and cost of its first possible stay. A later `free` never lowers any of them."""
+    """The start, end and cost of its first possible stay. A later `free` never lowers them, short of an overrun."""
     choice = tables.choices[berth, job]
     start = max(free, choice.earliest)
     if not choice.plain:

@@ -203,8 +203,9 @@ def _is_linear(costs: TimeCosts, earliest: int) -> bool:
 
 def _penalty(problem: Problem, choices: Array, horizon: int) -> float:
     """More than twice the size of any valid plan's cost, which may be below zero."""
-    times = (abs(time_cost(job.time_costs, t, t)) for job in problem.jobs for t in (0, horizon))
-    return 1.0 + 2.0 * (math.fsum(times) + float(np.abs(choices["fixed"]).max(axis=0).sum()))
+    extremes = [job.least for job in problem.jobs]
+    extremes += [time_cost(job.time_costs, start, horizon) for job in problem.jobs for start in (job.earliest, horizon)]
+    return 1.0 + 2.0 * (math.fsum(map(abs, extremes)) + float(np.abs(choices["fixed"]).max(axis=0).sum()))
 
 
 def _typical_stay(choices: Array) -> float:
