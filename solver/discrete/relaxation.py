@@ -34,6 +34,9 @@ LAST_STEP = 1e-3
 GROWTH = 1.1
 SHRINKAGE = 0.8
 PATIENCE = 4
+#: Rounds are cheap in a problem of fewer jobs than this, so its patience is greater in proportion.
+MANY_JOBS = 200
+MOST_PATIENCE = 20
 #: In `Paths.jobs`: the berth is idle in the period before.
 IDLE = -1
 
@@ -137,6 +140,7 @@ def relax(problem: Problem, tables: Tables, cost: float, meter: Meter) -> Relaxe
     served = np.zeros(len(prizes))
     started = np.zeros(len(prizes))
     step = FIRST_STEP
+    patience = min(MOST_PATIENCE, max(PATIENCE, PATIENCE * MANY_JOBS // len(prizes)))
     stalled = 0
     while meter.used < 1 and step > LAST_STEP and not reached(cost, _rounded(best, whole)):
         direction = np.where((prizes >= ceilings) & (served < 1), 0.0, 1 - served)
@@ -155,7 +159,7 @@ def relax(problem: Problem, tables: Tables, cost: float, meter: Meter) -> Relaxe
             stalled = 0
             if ((1 - paths.served) * direction).sum() >= 0:  # a longer step would have gained more
                 step = min(LONGEST_STEP, step * GROWTH)
-        elif (stalled := stalled + 1) == PATIENCE:
+        elif (stalled := stalled + 1) == patience:
             step *= SHRINKAGE
             stalled = 0
     starts = np.divide(started, served, out=np.zeros(len(prizes)), where=served > 0)

@@ -160,7 +160,7 @@ def test_it_finds_the_optimum_of_cp_sat_and_its_bound_is_no_higher(seed):
     situation = Situation()
     if seed % 3 == 0:
         before = berthwise.plan(document, method="fcfs")
-        situation = Situation(3, before, before)
+        situation = Situation(min(3, max((b.start for b in before.berthings), default=0)), before, before)
     plan, bound = searched(document, situation)
     exact = solve(Request(berthwise.load_case(document), Meter(Budget(seconds=30)), 0, situation), portfolio.exact)
     assert exact.status == "optimal"
