@@ -116,7 +116,7 @@ def test_a_stop_gives_the_plan_so_far():
 
 def test_an_agent_keeps_what_the_search_found():
     found = draft(berthwise.load_case(queue()), Situation(), Meter(Budget(work=3000)), 0, windows.default)
-    assert found.plan.cost <= 1.02 * berthwise.plan(queue(), work=3000).bound
+    assert found.plan.cost <= berthwise.plan(queue(), work=3000).cost
 
 
 def test_a_stay_that_has_begun_is_not_moved():
