@@ -98,6 +98,8 @@ class BayBook(Book):
     def estimated(self, setting: Case, now: float, others: Iterable[Call]) -> tuple[Case, Situation]:
         """Each bay takes whole steps, and a step of travel. Hard limits are left for the paths to judge."""
         case, situation = self.posed(setting, now, {}, others)
+        if not setting.terminals[0].cranes:
+            return case, situation
         log = self.logbook(setting)
         true = {call.id: call for call in self.case(setting, others).calls}
         per_step = fmean(crane.rate for crane in setting.terminals[0].cranes) * setting.grid.step
@@ -105,7 +107,7 @@ class BayBook(Book):
         def slowed(call: Call) -> Call:
             bays = [moves for moves in log.left(setting, true[call.id]) if moves]
             steps = sum(up(moves / per_step) for moves in bays) + max(0, len(bays) - call.max_cranes)
-            return call.but(moves=max(call.moves or 0.0, steps * per_step))
+            return call.but(moves=max(call.moves or 0.0, steps * per_step)) if bays else call
 
         limited = any(call.latest is not None or call.pin.start is not None for call in true.values())
         return (case if limited else case.but(calls=tuple(map(slowed, case.calls)))), situation
@@ -117,6 +119,8 @@ class BayBook(Book):
         """
         log = self.logbook(setting)
         terminal = setting.terminals[0]
+        if not terminal.cranes:
+            return {}
         step = setting.grid.step
         assign = fmean(crane.costs.assign for crane in terminal.cranes)
         move = fmean(crane.costs.move for crane in terminal.cranes)
@@ -148,7 +152,7 @@ class BayBook(Book):
     def sail(self, setting: Case, at_once: bool = False) -> list[str]:
         """Let the vessels with no work left go. Unless `at_once`, each first gets all the steps that were ordered.
 
-        One that has had too few cranes stays until it is excused.
+        One that has had too few cranes stays until it is excused. Under a harbour's rules none leaves `at_once`.
         """
         log = self.logbook(setting)
         free = (
@@ -221,13 +225,20 @@ class BayBook(Book):
         self.logbook(setting).services = outlook.script.services
 
     def mend(self, setting: Case, elsewhere: Elsewhere) -> None:
-        """New paths, as a crane has not kept to the old ones. The book is stale if a call is left without any."""
+        """New paths, as a crane has not kept to the old ones. The book is stale if a call is left without any.
+
+        It is also stale if a manoeuvre now needs tugs at another time, as the harbour has yet to grant those.
+        """
         log = self.logbook(setting)
+        times = {(b.call, b.start, b.end) for b in self.current().berthings}
         unserved = set(self.unserved)
         situation = Situation(log.now, excused=self.excused, elsewhere=elsewhere)
         (outlook,) = self._outlooks(setting, situation, unserved, Meter(Budget(work=MENDING)), log.step, exact=False)
         self._adopt(setting, outlook)
         self.stale |= not unserved.issuperset(self.unserved)
+        self.stale |= bool(setting.tugs) and any(
+            (b.call, b.start, b.end) not in times for b in self.current().berthings
+        )
 
     def ties(self, connections: Iterable[Connection]) -> tuple[m.Tie, ...]:
         """The schedule's times at this end of each connection with another terminal."""
@@ -247,5 +258,6 @@ class BayBook(Book):
         if self.schedule and self.schedule.genes.paces != self._paces(setting):
             self.excuse(log.now)
             self.mend(setting, elsewhere)
-        log.play(self.case(setting), self.script, self.script.end if until == math.inf else until)
+        goes_on = until < math.inf
+        log.play(self.case(setting), self.script, until if goes_on else self.script.end, news_follows=goes_on)
         self.gone |= {name: self.calls.pop(name) for name in log.ends if name in self.calls}

@@ -6,7 +6,7 @@ from berthwise.agents.base import Outgoing
 from berthwise.agents.terminal.bay_book import BayBook
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import PeerError
-from berthwise.solver.bays.logbook import Act
+from berthwise.solver.bays.logbook import Act, has_harbour
 from berthwise.solver.grid.problem import Elsewhere
 from berthwise.solver.model.case import Case
 from berthwise.solver.tolerances import SLACK, STEP_SLACK
@@ -15,7 +15,8 @@ from berthwise.solver.tolerances import SLACK, STEP_SLACK
 class Foreman:
     """Leads one shift, up to `until`. It orders one step at a time, and mends the paths if a crane does anything else.
 
-    Vessels that are told to sail are added to `sailed`.
+    Vessels that are told to sail are added to `sailed`. Under a harbour's rules, one that is due out at `until` waits
+    for the next shift, as the news of that hour may keep it back.
     """
 
     def __init__(self, book: BayBook, setting: Case, elsewhere: Elsewhere, until: float, sailed: set[str]) -> None:
@@ -40,6 +41,8 @@ class Foreman:
         book = self.book
         log = self.log
         while True:
+            if has_harbour(self.setting) and log.now < self.until - SLACK:
+                book.sail(self.setting)
             for name in [name for name in log.ends if name not in self.sailed]:
                 self.sailed.add(name)
                 yield m.address("vessel", name), m.SailOrder(call=name, end=log.ends[name])
@@ -58,7 +61,12 @@ class Foreman:
             if self.ordered:
                 return
             log.record({})
-            book.sail(self.setting)
+            self._sail()
+
+    def _sail(self) -> None:
+        """At the end of a step, let go the vessels that nothing can keep back. Any others leave as the next begins."""
+        if not has_harbour(self.setting):
+            self.book.sail(self.setting)
 
     def _place_of(self, crane: str) -> int:
         return [own.id for own in self.terminal.cranes].index(crane)
@@ -68,8 +76,8 @@ class Foreman:
         log = self.log
         for name in log.berth_due(self.book.case(self.setting), self.book.script):
             position, start = log.berthed[name]
-            berth = m.BerthOrder(call=name, terminal=self.terminal.id, position=position, start=start)
-            yield m.address("vessel", name), berth
+            order = m.BerthOrder(call=name, terminal=self.terminal.id, position=position, start=start)
+            yield m.address("vessel", name), order.model_copy(update={"berth": log.berths[name]})
         for service in log.services:
             if log.now - SLACK <= service.start < log.now + log.grid.step - SLACK:
                 position = log.positions[self._place_of(service.crane)][-1]
@@ -89,7 +97,7 @@ class Foreman:
         self.log.record(self.reported)
         if not all(_same(self.ordered[k], act) for k, act in self.reported.items()):
             self._mend()
-        book.sail(self.setting)
+        self._sail()
         return self.lead()
 
     def _mend(self) -> None:

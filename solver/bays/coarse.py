@@ -13,8 +13,9 @@ from berthwise.solver.grid.discretise import up
 from berthwise.solver.grid.problem import Situation
 from berthwise.solver.model.case import Case, home
 from berthwise.solver.model.parts import Call, Outage, Pin, Terminal
-from berthwise.solver.model.plan import Plan
+from berthwise.solver.model.plan import Berthing, Plan
 from berthwise.solver.model.rail import bays_of
+from berthwise.solver.tolerances import SLACK
 
 
 def as_moves(call: Call, terminal: Terminal) -> Call:
@@ -26,33 +27,50 @@ def as_moves(call: Call, terminal: Terminal) -> Call:
 
 
 def remainder(case: Case, logs: Sequence[Logbook], situation: Situation, now: float) -> tuple[Case, Situation]:
-    """What is left for a berth plan, given a logbook for each terminal. It is posed as if nothing had begun.
+    """What is left for a berth plan, given a logbook for each terminal.
 
-    A vessel alongside is a call that berths now, where it is, with the work that it has left.
+    A vessel alongside has the work that is left, and is posed as if no crane had worked on it yet.
     `case` also has the calls that have left, as they count against `max_guests`.
     """
     hosts = {name: log for log in logs for name in log.berthed}
     departed = {name: times for log in logs for name, times in log.times_of_departed().items()}
     calls = tuple(_call(case, call, hosts.get(call.id), now) for call in case.calls if call.id not in departed)
     terminals = tuple(_terminal(case, terminal, log) for terminal, log in zip(case.terminals, logs, strict=True))
-    warm = Plan(
-        berthings=tuple(b for b in situation.plan.berthings if b.call not in hosts),
-        maintenance=() if now else situation.plan.maintenance,
-        outsourced=situation.plan.outsourced,
-    )
+    warm = resumed(logs, situation.plan, now)
     alongside = dict.fromkeys((name for name in hosts if name not in departed), 0.0)  # also from a closure under way
-    posed = replace(situation, now=0.0, plan=warm, excused=alongside, elsewhere={**situation.elsewhere, **departed})
+    posed = replace(situation, now=now, plan=warm, excused=alongside, elsewhere={**situation.elsewhere, **departed})
     return case.but(terminals=terminals, calls=calls), posed
+
+
+def resumed(logs: Sequence[Logbook], plan: Plan, now: float) -> Plan:
+    """The plan from which a case of `remainder` starts: the vessels alongside, and what a plan has still to come."""
+    berthings = [
+        Berthing(
+            call=name,
+            terminal=log.terminal.id,
+            position=x,
+            start=start,
+            end=now + log.grid.hours,
+            berth=log.berths[name],
+        )
+        for log in logs
+        for name, (x, start) in log.berthed.items()
+        if name not in log.ends
+    ]
+    berthings += [
+        b for b in plan.berthings if b.start >= now - SLACK and not any(b.call in log.berthed for log in logs)
+    ]
+    return Plan(berthings=tuple(berthings), maintenance=() if now else plan.maintenance, outsourced=plan.outsourced)
 
 
 def _call(case: Case, call: Call, log: Logbook | None, now: float) -> Call:
     """A call that has not left. `log` is that of the terminal at which it lies, if it has berthed."""
     if log:
-        position, _ = log.berthed[call.id]
-        pin = Pin(terminal=log.terminal.id, position=position, start=now)
-        moves = sum(log.left(case, call))
+        position, start = log.berthed[call.id]
+        pin = Pin(terminal=log.terminal.id, position=position, start=start)
+        moves = sum(log.left(case, call)) if call.takes_cranes else None
         return call.but(
-            moves=moves, hours_by_cranes=None, preferred=None, min_cranes=0, pin=pin, earliest=now, latest=None
+            moves=moves, hours_by_cranes=None, preferred=None, min_cranes=0, pin=pin, earliest=start, latest=None
         )
     terminal = next((t for t in case.terminals if t.id == home(case, call)), case.terminals[0])
     latest = call.latest

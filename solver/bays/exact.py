@@ -18,6 +18,7 @@ from berthwise.solver.budget import Meter, Stop
 from berthwise.solver.cpsat.objective import Objective
 from berthwise.solver.cpsat.settings import new_solver, run
 from berthwise.solver.cpsat.solve import OutOfTime
+from berthwise.solver.grid.discretise import block, up
 from berthwise.solver.grid.time_costs import NEVER, TimeCosts, time_cost
 from berthwise.solver.model.features import POSITION_TERMS, RELEASE_1, Handles
 from berthwise.solver.tolerances import BAY_WORK_TOLERANCE, SLACK
@@ -43,7 +44,10 @@ class _Stay(NamedTuple):
     end: IntVar
 
 
-HANDLES = Handles("The exact bay-level model", RELEASE_1 - {"past", "buffers", "held_gangs", "repeat"} | POSITION_TERMS)
+HANDLES = Handles(
+    "The exact bay-level model",
+    RELEASE_1 - {"past", "buffers", "held_gangs", "repeat"} | POSITION_TERMS | {"draft_out", "rows"},
+)
 
 
 class BayModel:
@@ -54,6 +58,7 @@ class BayModel:
 
     def __init__(self, found: Schedule) -> None:
         """From the start of the case. A valid schedule limits how late a vessel need be considered."""
+        HANDLES.require(found.features)
         self.found = found
         self.tables = found.tables
         self.model = cp_model.CpModel()
@@ -114,7 +119,11 @@ class BayModel:
         start = self.found.problem.jobs[v].cheapest_start * tables.steps
         crossing = math.ceil((tables.cranes["high"].max() - tables.cranes["low"].min()) / tables.slowest.min()) + 1
         calm = max(
-            [self.found.problem.calm * tables.steps, *tables.blocks["end"], *tables.tasks["end"][: tables.fixed]]
+            [
+                self.found.problem.calm * tables.steps,
+                *map(up, tables.blocks["end"]),
+                *tables.tasks["end"][: tables.fixed],
+            ]
         )
         factors = tables.places[:, :, FACTOR]
         factor = factors[factors < math.inf].max()
@@ -197,7 +206,10 @@ class BayModel:
         # Time costs are a part that depends on the start plus a part that depends on the end.
         self._pay({chosen: self._timing(v, t, 0) - self._timing(v, 0, 0) for t, chosen in starts.items()})
         self._pay({chosen: self._timing(v, 0, t) for t, chosen in ends.items()})
-        for first, final, since, until in tables.blocks[row["blocks"] : row["stop_block"]].tolist():
+        for left, right, shut, reopened, _ in tables.blocks[row["blocks"] : row["stop_block"]].tolist():
+            first, final, since, until = block(
+                self.found.calls[v].length, (left, right), shut, reopened, tables.metres, 1
+            )
             self._any_of(position < first, position > final, end <= since, start >= until)
 
         serving = [model.new_bool_var("") for _ in self.cranes]
@@ -226,10 +238,11 @@ class BayModel:
         row = tables.vessels[v]
         offset, moves = tables.bays[v, bay].tolist()
         rates = [round(_PER_MOVE * rate) for rate in tables.cranes["rate"]]
+        wide_enough = [k for k in self.cranes if row["rows"] <= tables.cranes["rows"][k]]
         choices = []
         if moves:
             for t in range(row["earliest"], self.last_ends[v]):
-                here = {k: model.new_bool_var("") for k in self.cranes if (k, t) not in self.stopped}
+                here = {k: model.new_bool_var("") for k in wide_enough if (k, t) not in self.stopped}
                 model.add_at_most_one(here.values())
                 for k, chosen in here.items():
                     at_bay = position * self._whole(tables.metres) + self._whole(offset - k * tables.safety)
@@ -279,8 +292,6 @@ class BayModel:
     def solve(self, meter: Meter, seed: int) -> tuple[Script | None, float]:
         """A script that is no dearer than the schedule, or None, and a lower bound, or minus infinity."""
         if not self.exact or self.size > MOST_LITERALS or self.horizon >= NEVER:
-            return None, -math.inf
-        if not HANDLES.all_of(self.found.problem.features):
             return None, -math.inf
         try:
             self.build(meter.stop)

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from berthwise.solver.grid.discretise import up
 from berthwise.solver.model.case import Case, home
 from berthwise.solver.model.parts import Call, Grid, Terminal
 from berthwise.solver.model.plan import Berthing, CranePath, Plan, Service
@@ -32,6 +33,7 @@ class Script(NamedTuple):
     stays: Mapping[str, tuple[float, float, float]]  # position, start and end of the vessels yet to leave
     acts: Mapping[int, Mapping[int, Act]]  # by step and crane
     services: tuple[Service, ...] = ()  # all maintenance, past and to come
+    berths: Mapping[str, str | None] = {}  # the named berth of each stay, where the quay has any
 
     @property
     def end(self) -> float:
@@ -50,7 +52,27 @@ class Script(NamedTuple):
             step: {k: Act(act.position) if act.work and act.work[0] not in kept else act for k, act in own.items()}
             for step, own in self.acts.items()
         }
-        return Script({name: stay for name, stay in self.stays.items() if name in kept}, acts, self.services)
+        return self._replace(stays={name: stay for name, stay in self.stays.items() if name in kept}, acts=acts)
+
+    def is_due_out(self, call: str, now: float) -> bool:
+        """Whether it has a vessel leave by this hour."""
+        return call in self.stays and self.stays[call][2] <= now + SLACK
+
+
+def has_harbour(case: Case) -> bool:
+    """Whether a vessel may be kept from manoeuvring. If so, it leaves only when a script says so."""
+    return bool(case.restrictions or case.tide or case.tugs)
+
+
+def mooring_steps(call: Call, terminal: Terminal, grid: Grid) -> tuple[int, int]:
+    """The steps of mooring and of unmooring, which are whole periods."""
+    mooring, unmooring = call.moorings(terminal)
+    return up(mooring / grid.hours) * grid.steps, up(unmooring / grid.hours) * grid.steps
+
+
+def timed_steps(call: Call, berth: str | None, grid: Grid) -> int:
+    """The steps of work of a call that takes no cranes. 0 for any other."""
+    return 0 if call.takes_cranes else up(call.hours_at(berth) / grid.step)
 
 
 def work_factor(case: Case, call: Call, terminal: Terminal, position: float) -> float:
@@ -69,11 +91,15 @@ class Logbook:
     def __init__(self, grid: Grid, terminal: Terminal) -> None:
         self.grid = grid
         self.terminal = terminal
+        #: The number of steps recorded, which is also the index of the next.
+        self.step = 0
         #: By crane: where it stood at the start and after each step, and the call and bay that it worked in each.
         self.positions = [[start] for start in rail_of(terminal).starts]
         self.work: list[list[tuple[str, int] | None]] = [[] for _ in terminal.cranes]
         self.berthed: dict[str, tuple[float, float]] = {}  # position and start
-        self.lengths: dict[str, float] = {}
+        self.berths: dict[str, str | None] = {}
+        self.vessels: dict[str, Call] = {}  # as they were on berthing
+        self.worked_until: dict[str, int] = {}  # the step after the last in which a crane worked on each
         self.ends: dict[str, float] = {}  # of the calls that have left
         self.done: dict[tuple[str, int], float] = defaultdict(float)  # moves, by call and bay
         self.gangs: dict[str, dict[int, set[int]]] = defaultdict(dict)  # by call and period
@@ -86,8 +112,11 @@ class Logbook:
         calls = {call.id: call for call in case.calls}
         begun = [b for b in plan.berthings if b.terminal == terminal.id and b.start < now - SLACK]
         log.berthed = {b.call: (b.position, b.start) for b in begun}
-        log.lengths = {b.call: calls[b.call].length for b in begun}
-        log.ends = {b.call: b.end for b in begun if b.end <= now + SLACK}
+        log.berths = {b.call: b.berth for b in begun}
+        log.vessels = {b.call: calls[b.call] for b in begun}
+        # A vessel that was to leave at this very moment may yet be kept back.
+        gone_by = now - SLACK if has_harbour(case) else now + SLACK
+        log.ends = {b.call: b.end for b in begun if b.end <= gone_by}
         serviced = {crane.id for crane in terminal.cranes if crane.maintenance}
         log.services = tuple(service for service in plan.maintenance if service.crane in serviced)
         paths = {path.crane: path for path in plan.paths if path.terminal == terminal.id}
@@ -110,7 +139,9 @@ class Logbook:
         twin.positions = [list(own) for own in self.positions]
         twin.work = [list(own) for own in self.work]
         twin.berthed = dict(self.berthed)
-        twin.lengths = dict(self.lengths)
+        twin.berths = dict(self.berths)
+        twin.vessels = dict(self.vessels)
+        twin.worked_until = dict(self.worked_until)
         twin.ends = dict(self.ends)
         twin.done = copy.copy(self.done)
         twin.gangs = defaultdict(dict)
@@ -126,10 +157,22 @@ class Logbook:
         """The start and the end of each call that has left."""
         return {name: (self.berthed[name][1], end) for name, end in self.ends.items()}
 
-    @property
-    def step(self) -> int:
-        """The number of steps recorded, which is also the index of the next."""
-        return len(self.work[0])
+    def manoeuvres(self) -> list[tuple[float, int]]:
+        """The hour and the tugs of each berthing and each leaving so far."""
+        hours = [*((name, start) for name, (_, start) in self.berthed.items()), *self.ends.items()]
+        return [(hour, self.vessels[name].tugs) for name, hour in hours]
+
+    def held(self, call: str) -> tuple[float, float]:
+        """The metres that a vessel has kept to itself: its own, or all of a single berth."""
+        position, _ = self.berthed[call]
+        whole = (berth.stretch for berth in self.terminal.berths if berth.single and berth.id == self.berths[call])
+        return next(whole, (position, position + self.vessels[call].length))
+
+    def finish(self, call: Call) -> int:
+        """The step from which a vessel alongside can unmoor, if it needs no more cranes."""
+        mooring, _ = mooring_steps(call, self.terminal, self.grid)
+        moored = round(self.berthed[call.id][1] / self.grid.step) + mooring
+        return max(moored + timed_steps(call, self.berths[call.id], self.grid), self.worked_until.get(call.id, 0))
 
     @property
     def now(self) -> float:
@@ -146,6 +189,8 @@ class Logbook:
             if act.work:
                 self.done[act.work] += act.moves
                 self.gangs[act.work[0]].setdefault(period, set()).add(k)
+                self.worked_until[act.work[0]] = self.step + 1
+        self.step += 1
 
     def left(self, case: Case, call: Call) -> list[float]:
         """The moves still to do at each bay: at its berth if it has one, or else at its preferred position."""
@@ -155,13 +200,23 @@ class Logbook:
         )
         return [moves if moves > WORK_TOLERANCE else 0.0 for moves in left]
 
+    def _is_ready(self, case: Case, call: Call) -> bool:
+        """Whether a vessel has had a step alongside, has no work left, and has unmoored."""
+        _, unmooring = mooring_steps(call, self.terminal, self.grid)
+        unmoored = self.berthed[call.id][1] < self.now and self.finish(call) + unmooring <= self.step
+        return unmoored and not any(self.left(case, call))
+
     def sail_finished(self, case: Case, script: Script | None = None) -> list[str]:
-        """Record that the calls with no work left leave now, if they have had a step alongside. Returns their ids.
+        """Record that the calls that are ready leave now. Returns their ids.
 
         A `script` may order more work than is needed, to use `min_cranes` or as it is free. The vessel stays for it.
         """
-        alongside = (c for c in case.calls if c.id in self.berthed and c.id not in self.ends)
-        finished = [c.id for c in alongside if self.berthed[c.id][1] < self.now and not any(self.left(case, c))]
+        if not self.terminal.cranes and self.step % self.grid.steps:
+            return []  # with no paths, a stay lasts whole periods
+        alongside = [c for c in case.calls if c.id in self.berthed and c.id not in self.ends]
+        if has_harbour(case):
+            alongside = [c for c in alongside if script and script.is_due_out(c.id, self.now)]
+        finished = [c.id for c in alongside if self._is_ready(case, c)]
         if script:
             finished = [name for name in finished if not script.works_on(name, self.step)]
         self.ends |= dict.fromkeys(finished, self.now)
@@ -185,7 +240,8 @@ class Logbook:
         names = [crane.id for crane in self.terminal.cranes]
         periods = range(round(start / self.grid.hours), math.ceil(end / self.grid.hours - SLACK))
         cranes = tuple(tuple(names[k] for k in sorted(self.gangs[call].get(t, ()))) for t in periods)
-        return Berthing(call=call, terminal=self.terminal.id, position=position, start=start, end=end, cranes=cranes)
+        stay = Berthing(call=call, terminal=self.terminal.id, position=position, start=start, end=end, cranes=cranes)
+        return stay.but(berth=berth) if (berth := self.berths.get(call)) else stay
 
     def _located(self, service: Service) -> Service:
         """A maintenance at the place where its crane stood when it began, or stands now if it is yet to begin."""
@@ -201,15 +257,24 @@ class Logbook:
             if c.id in script.stays and c.id not in self.berthed and script.stays[c.id][1] <= self.now + SLACK
         ]
         self.berthed |= {call.id: (script.stays[call.id][0], self.now) for call in due}
-        self.lengths |= {call.id: call.length for call in due}
+        self.berths |= {call.id: script.berths.get(call.id) for call in due}
+        self.vessels |= {call.id: call for call in due}
         return [call.id for call in due]
 
-    def play(self, case: Case, script: Script, until: float) -> None:
-        """Follow a script up to the hour `until`, with cranes that never fail."""
+    def play(self, case: Case, script: Script, until: float, news_follows: bool = False) -> None:
+        """Follow a script up to the hour `until`, with cranes that never fail.
+
+        If `news_follows` at that hour, the vessels that a harbour could keep back do not leave yet.
+        """
         self.services = script.services
         last_work = {a.work[0]: step for step in sorted(script.acts) for a in script.acts[step].values() if a.work}
+        gated = has_harbour(case)
+        if gated:
+            self.sail_finished(case, script)
         while self.now < until - SLACK:
             self.berth_due(case, script)
             self.record(script.acts.get(self.step, {}))
+            if gated and news_follows and self.now >= until - SLACK:
+                return
             if any(last_work.get(name, -1) < self.step for name in self.berthed.keys() - self.ends.keys()):
                 self.sail_finished(case, script)

@@ -45,6 +45,7 @@ _GANG_SHIFT = 2
 _SWAP = 0.35  # swap two vessels in the order
 _RETIME = 0.45  # move the first start by a period or two
 _ABUT = 0.6  # lie right beside another vessel
+_ANY_BERTH = 0.8  # where the quay has named berths, go to any of them
 
 
 @allocating
@@ -80,6 +81,8 @@ def _change_cranes(tables: BayTables, genes: Array, v: int) -> None:
     """Make one random change to which cranes work a vessel's bays, or in what order."""
     vessel = tables.vessels[v]
     cranes = len(tables.cranes)
+    if not (cranes and vessel.bays):
+        return
     draw = np.random.random()
     bay = np.random.randint(0, vessel.bays)
     at = BAYS + bay * PER_BAY
@@ -120,11 +123,15 @@ def _change_berth(
     elif berths and draw < _RETIME:
         genes[v, NOT_BEFORE] = vessel.start + side * tables.steps * np.random.randint(1, 3)
     elif berths:
-        position = int(genes[v, POSITION]) + side * (1 + int(np.random.random() ** 3 * tables.places.shape[1]))
+        position = int(genes[v, POSITION]) + side * (1 + int(np.random.random() ** 3 * tables.cells))
         if draw < _ABUT:
-            position = int(genes[order[other], POSITION]) + (
-                tables.vessels[order[other]].length if side > 0 else -vessel.length
-            )
+            cell = int(genes[order[other], POSITION]) % tables.cells
+            cell += tables.vessels[order[other]].length if side > 0 else -vessel.length
+            position = int(genes[v, POSITION]) // tables.cells * tables.cells + cell
+        elif tables.named and draw < _ANY_BERTH:
+            position = np.random.randint(0, tables.places.shape[1])
+            while tables.places[v, position, COST] == math.inf:
+                position = (position + side) % tables.places.shape[1]
         if 0 <= position < tables.places.shape[1] and tables.places[v, position, COST] < math.inf:
             genes[v, POSITION] = position
 

@@ -46,7 +46,7 @@ class Outlook:
         script = self.script.only(call.id for call in case.calls if call.id not in log.ends)
         same = Outlook.of(case, log, self.genes, script)
         served = case.but(calls=tuple(c for c in case.calls if c.id in script.stays or c.id in log.berthed))
-        broken = violations(served, same.plan, situation.excused)
+        broken = violations(served, same.plan, situation.excused, log.now)
         return None if broken or any(crane_paths(served, same.plan, situation.excused)) else same
 
     def rank(self, case: Case, elsewhere: Elsewhere) -> tuple[int, float]:

@@ -5,9 +5,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from berthwise.solver.bays import moves
-from berthwise.solver.bays.coarse import remainder
-from berthwise.solver.bays.exact import BayModel
+from berthwise.solver.bays import exact, moves
+from berthwise.solver.bays.coarse import remainder, resumed
 from berthwise.solver.bays.logbook import Logbook, Script
 from berthwise.solver.bays.schedule import Schedule
 from berthwise.solver.budget import Budget, Meter
@@ -75,7 +74,12 @@ def schedule(case: Case, log: Logbook, situation: Situation, meter: Meter, seed:
         if not ratios or left == 1 or rounds.used >= 1:
             break
         posed = _corrected(posed, ratios)
-        again = draft(posed, replace(ahead, plan=berths), own.part(work=DRAFT_WORK * len(found.names) + 1), seed)
+        again = draft(
+            posed,
+            replace(ahead, plan=resumed([log], berths, log.now)),
+            own.part(work=DRAFT_WORK * len(found.names) + 1),
+            seed,
+        )
         if not again.unserved:
             berths = again.plan.but(maintenance=berths.maintenance)
     assert best
@@ -118,7 +122,8 @@ def rescued(found: Schedule, meter: Meter) -> Schedule:
     if found.valid:
         return found
     rivals = [found]
-    if any(outage.pace and outage.end > found.log.now for crane in found.terminal.cranes for outage in crane.outages):
+    outages = (outage for crane in found.terminal.cranes for outage in crane.outages)
+    if any(outage.pace and (outage.every or outage.end > found.log.now) for outage in outages):
         rivals.append(Schedule(found.case, found.log, found.situation, found.paces, 0, slow=True))
         rivals[-1].follow(found.situation.plan)
     for attempt in range(SHAKES):
@@ -143,15 +148,18 @@ def without_strays(found: Schedule) -> Schedule:
     """The schedule less the calls whose limits it breaks, taken out one at a time. Vessels alongside stay."""
     while strays := [name for name in found.strays() if name not in found.log.berthed]:
         calls = tuple(call for call in found.case.calls if call.id != strays[0])
-        fewer = Schedule(found.case.but(calls=calls), found.log, found.situation, found.paces, 0, found.stops.slow)
-        fewer.copy_genes(found)
-        found = fewer
+        found = found.in_case(found.case.but(calls=calls))
     return found
 
 
 def solved(found: Schedule, meter: Meter, seed: int, most: float = SMALL) -> tuple[Script | None, float] | None:
-    """CP-SAT's script and bound, or None if the model does not apply: after the start, or above `most` literals."""
-    if found.now or not found.names or (model := BayModel(found)).size > most:
+    """CP-SAT's script and bound, or None if the model does not apply.
+
+    It does not after the start, with a rule that it lacks, or above `most` literals.
+    """
+    if found.now or not found.names or not exact.HANDLES.all_of(found.features):
+        return None
+    if (model := exact.BayModel(found)).size > most:
         return None
     script, bound = model.solve(meter, seed)
     # The model fixes the times of maintenance, leaves slow cranes idle and replaces no crane.
@@ -161,11 +169,13 @@ def solved(found: Schedule, meter: Meter, seed: int, most: float = SMALL) -> tup
 
 def _misjudged(found: Schedule, berths: Plan) -> dict[str, float]:
     """The true stay over the planned one, for each call where they differ by a period or more."""
-    true = {name: end - start for name, (_, start, end) in found.stays().items()}
+    now = found.log.now
+    true = {name: end - max(now, start) for name, (_, start, end) in found.stays().items()}
+    planned = {b.call: b.end - max(now, b.start) for b in berths.berthings if b.end > now}
     return {
-        b.call: true[b.call] / (b.end - b.start)
-        for b in berths.berthings
-        if b.call in true and abs(true[b.call] - b.end + b.start) >= found.case.grid.hours
+        name: true[name] / hours
+        for name, hours in planned.items()
+        if name in true and abs(true[name] - hours) >= found.case.grid.hours
     }
 
 

@@ -7,19 +7,31 @@ and improves them with a rolling horizon: a window of a few vessels that slides 
 import copy
 import math
 import random
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import product
 
 import numpy as np
 
 from berthwise.solver.bays import moves, tasks
 from berthwise.solver.bays.coarse import as_moves
-from berthwise.solver.bays.logbook import DECIMALS, PATH_DECIMALS, Act, Logbook, Script, work_factor
+from berthwise.solver.bays.logbook import (
+    DECIMALS,
+    PATH_DECIMALS,
+    Act,
+    Logbook,
+    Script,
+    has_harbour,
+    mooring_steps,
+    timed_steps,
+    work_factor,
+)
+from berthwise.solver.bays.places import cells_of, places_of
 from berthwise.solver.bays.stops import LEEWAY, Spell, Stops
 from berthwise.solver.bays.tasks import (
+    AT,
     BAYS,
     COST,
-    FACTOR,
+    FINISH,
     MOVES,
     NOT_BEFORE,
     PER_BAY,
@@ -29,17 +41,18 @@ from berthwise.solver.bays.tasks import (
     USED,
     BayTables,
 )
+from berthwise.solver.bays.timetable import Timetable, has_pauses, horizons
 from berthwise.solver.budget import Meter
-from berthwise.solver.grid.discretise import block, discretise, down, up
-from berthwise.solver.grid.problem import Block, Job, Problem, Situation
+from berthwise.solver.grid.discretise import discretise, down, up
+from berthwise.solver.grid.problem import Job, Problem, Situation
 from berthwise.solver.grid.time_costs import NEVER
 from berthwise.solver.model.case import Case, hourly_rate
-from berthwise.solver.model.features import POSITION_TERMS, RELEASE_1, Handles
+from berthwise.solver.model.features import POSITION_TERMS, REAL_PORT, RELEASE_1, Handles, features_in
 from berthwise.solver.model.parts import Call
-from berthwise.solver.model.plan import Plan
+from berthwise.solver.model.plan import Berthing, Plan
 from berthwise.solver.model.rail import Rail, bays_of, least_cranes, pace, rail_of
-from berthwise.solver.search.tables import BLOCK, Array
-from berthwise.solver.tolerances import DUST, SLACK
+from berthwise.solver.search.tables import Array
+from berthwise.solver.tolerances import DUST
 
 #: In the rolling horizon: the vessels whose cranes are being planned, and how many more are watched.
 WINDOW = 4
@@ -55,8 +68,9 @@ COLD = 0.05
 BAYS_PER_WORK = 40
 #: The penalty for a broken limit, in hours of the dearest call.
 PENALTY_HOURS = 1e6
-#: A pass tries this many changes for each stop that can be changed.
+#: A pass tries this many changes for each stop that can be changed, counting up to so many stops.
 STOP_TRIES = 24
+MOST_STOPS_TRIED = 12
 #: A shake moves a vessel by up to this many places in the order, and changes each stop with this chance.
 SHAKE_PLACES = 4
 SHAKE_STOP_CHANCE = 0.7
@@ -64,7 +78,7 @@ SHAKE_STOP_CHANCE = 0.7
 _SEED_BITS = 31
 
 #: Crane paths take the place of the rules for gangs. `shift_cranes` is charged, but does not steer.
-HANDLES = Handles("bay_level", RELEASE_1 - {"buffers", "held_gangs", "repeat"} | POSITION_TERMS)
+HANDLES = Handles("bay_level", RELEASE_1 - {"buffers", "held_gangs", "repeat"} | POSITION_TERMS | REAL_PORT)
 
 
 class Schedule:
@@ -74,12 +88,20 @@ class Schedule:
     """
 
     def __init__(
-        self, case: Case, log: Logbook, situation: Situation, paces: Sequence[float], seed: int, slow: bool = False
+        self,
+        case: Case,
+        log: Logbook,
+        situation: Situation,
+        paces: Sequence[float],
+        seed: int,
+        slow: bool = False,
+        horizon: int | None = None,
     ) -> None:
         """`case` has one terminal and its calls. `paces` is how fast each crane works now.
 
         Maintenance keeps the times of `situation.plan` where it can.
         A crane stands idle while an outage slows it. With `slow` it goes on, but at that pace all the time.
+        Without a `horizon`, `follow` finds one that is far enough.
         """
         self.case = case
         self.log = log
@@ -88,17 +110,16 @@ class Schedule:
         self.random = random.Random(seed)
         self.now = log.step
         self.paces = list(paces)
-        self.stops = Stops(self.terminal, log, situation.plan.maintenance, paces, slow)
+        self.slow = slow
         waiting = [call for call in case.calls if call.id not in log.ends]
         self.problem = self._problem(waiting)
-        HANDLES.require(self.problem.features, "Choose another behaviour")
+        self.features = self.problem.features | features_in([case, self.terminal, *self.terminal.cranes])
+        HANDLES.require(self.features, "Choose another behaviour")
         jobs = {job.name: job for job in self.problem.jobs}
-        self._positions = {call.id: self._positions_of(jobs[call.id], call) for call in waiting}
-        placeless = [name for name, positions in self._positions.items() if not positions]
+        self._places = {call.id: places_of(jobs[call.id], call, log) for call in waiting}
+        placeless = [name for name, places in self._places.items() if not places]
         if placeless:
             self.problem = self._problem([call for call in waiting if call.id not in placeless])
-        #: The calls that fit nowhere, and the cranes whose maintenance fits no time. They are not scheduled.
-        self.left_out = (*placeless, *self.stops.unfit)
         self.names = [job.name for job in self.problem.jobs]
         calls = {call.id: call for call in case.calls}
         self.calls = [calls[name] for name in self.names]
@@ -107,10 +128,30 @@ class Schedule:
             np.argsort([b.offset for b in bays_of(c, self.terminal)], kind="stable").tolist() for c in self.calls
         ]
         self.unit = min((hourly_rate(case, call) for call in self.calls), default=1.0) * case.grid.step
-        self.tables = self._tables(situation, self.stops.paces)
+        self._horizons = [horizon] if horizon else horizons(case, log, self.calls, situation.plan)
+        self._lay_out(self._horizons[0])
+        #: The calls that fit nowhere, and the cranes whose maintenance fits no time. They are not scheduled.
+        self.left_out = (*placeless, *self.stops.unfit)
         self.genes = np.zeros((len(self.names), BAYS + PER_BAY * self.tables.bays.shape[1]))
         self.order = np.arange(len(self.names))
-        self.traced = sum(map(len, self.numbers)) <= TRACED
+        # Paths would be traced up to the horizon where outages come again.
+        has_rail = bool(self.terminal.cranes) and not any(spell.recurs for spell in self.stops.spells)
+        self.traced = has_rail and sum(map(len, self.numbers)) <= TRACED
+
+    def _lay_out(self, horizon: int) -> None:
+        """Make the stops and the tables, up to a step."""
+        self.stops = Stops(self.terminal, self.log, self.situation.plan.maintenance, self.paces, self.slow, horizon)
+        self.tables = self._tables(self.situation, self.stops.paces, horizon)
+
+    def in_case(self, case: Case) -> "Schedule":
+        """The same genes and stops in a case that has fewer of its calls, or other tugs."""
+        twin = Schedule(case, self.log, self.situation, self.paces, 0, self.slow, self.tables.horizon)
+        twin.genes = self.genes[[self.names.index(name) for name in twin.names], : twin.genes.shape[1]].copy()
+        order = (self.names[v] for v in self.order.tolist())
+        twin.order = np.array([twin.names.index(name) for name in order if name in twin.names], np.int64)
+        twin.stops = copy.copy(self.stops)
+        twin._write_stops()
+        return twin
 
     def copy(self) -> "Schedule":
         """A copy that can be changed without changing this one. They draw from the same random numbers."""
@@ -122,33 +163,14 @@ class Schedule:
         return twin
 
     def _problem(self, calls: Sequence[Call]) -> Problem:
-        """These calls on the grid, without the rules for cranes: those are kept by the tasks."""
+        """These calls on the grid, without the rules for cranes and for time: those are kept by the tasks."""
         cranes = tuple(crane.but(maintenance=(), outages=()) for crane in self.terminal.cranes)
-        bare = self.terminal.but(cranes=cranes, gangs="variable")
+        bare = self.terminal.but(cranes=cranes, gangs="variable", closures=(), shifts=())
         free = tuple(as_moves(call, self.terminal).but(min_cranes=0) for call in calls)
         elsewhere = {**self.situation.elsewhere, **self.log.times_of_departed()}
         posed = Situation(baseline=self.situation.baseline, elsewhere=elsewhere)
-        return discretise(self.case.but(terminals=(bare,), partners=(), calls=free), posed)
-
-    def _positions_of(self, job: Job, call: Call) -> list[int]:
-        """The cells at which a vessel has enough water, and a crane for each bay. One alongside has only its own."""
-        metres = self.case.grid.metres
-        if not job.options:
-            return []
-        if call.id in self.log.berthed:
-            position, _ = self.log.berthed[call.id]
-            return [round(position / metres)]
-        (option,) = job.options
-        rail = rail_of(self.terminal)
-        cells = np.arange(option.first, option.last + 1)
-        offsets = np.array([bay.offset for bay in bays_of(call, self.terminal) if bay.moves])
-        spots = (cells[:, None] * metres + offsets)[:, :, None]  # by cell, bay and crane
-        reached = (spots >= np.array(rail.lows) - SLACK) & (spots <= np.array(rail.highs) + SLACK)
-        allowed = reached.any(axis=2).all(axis=1)
-        for shallow in option.blocks:
-            if shallow.end == NEVER:
-                allowed &= (cells < shallow.first) | (cells > shallow.last)
-        return [int(cell) for cell in cells[allowed]]
+        case = self.case.but(terminals=(bare,), partners=(), calls=free, restrictions=(), tide=None, tugs=None)
+        return discretise(case, posed)
 
     def _crane_table(self, rail: Rail, paces: Sequence[float]) -> Array:
         """The cranes, with shifted limits and with rates for one step."""
@@ -163,9 +185,10 @@ class Schedule:
             row["move"] = crane.costs.move
             row["work"] = crane.costs.work * step
             row["assign"] = crane.costs.assign
+            row["rows"] = math.inf if crane.rows is None else crane.rows
         return table
 
-    def _tables(self, situation: Situation, paces: Sequence[float]) -> BayTables:
+    def _tables(self, situation: Situation, paces: Sequence[float], horizon: int) -> BayTables:
         """The tables for the work that is left, with only the fixed tasks scheduled."""
         grid = self.case.grid
         rail = rail_of(self.terminal)
@@ -174,41 +197,63 @@ class Schedule:
         numbers = range(len(cranes))
         slowest = [[cranes["speed"][min(a, b) : max(a, b) + 1].min() for b in numbers] for a in numbers]
         stops = self.stops.tasks()
-        most_bays = max(map(len, self.numbers), default=1)
-        all_tasks = np.zeros(len(stops) + 2 * sum(map(len, self.numbers)), tasks.TASK)
+        most_bays = max([1, *map(len, self.numbers)])
+        pauses = has_pauses(self.terminal)
+        most_tasks = 2 * sum(map(len, self.numbers)) + (self._most_work(cranes["rate"].min()) if pauses else 0)
+        all_tasks = np.zeros(len(stops) + most_tasks, tasks.TASK)
         all_tasks[: len(stops)] = stops
-        spots = math.floor(self.terminal.quay / grid.metres) + 1
+        cells = cells_of(self.terminal, grid)
+        layers = 1 + max((max(self._places[name]) for name in self.names), default=0) // cells
+        timetable = Timetable(self.case, self.log, self.calls, horizon)
         links = [
             (link.lag * grid.steps, link.cost, link.time * grid.steps, link.source, link.target)
             for link in self.problem.links
         ]
         tables = BayTables(
             cranes=cranes,
-            slowest=np.array(slowest),
+            slowest=np.array(slowest, float).reshape(len(cranes), len(cranes)),
             vessels=np.zeros(count, tasks.VESSEL),
             bays=np.zeros((count, most_bays, MOVES + 1)),
-            places=np.full((count, spots, FACTOR + 1), math.inf),
+            places=np.full((count, layers * cells, FINISH + 1), math.inf),
             used=np.zeros((count, len(cranes)), np.int64),
-            blocks=np.zeros(0, BLOCK),
+            blocks=np.zeros(0, tasks.CLOSED),
             links=np.array(links, tasks.LINK),
             tasks=all_tasks,
             scratch=np.zeros((USE + 1, len(all_tasks) + 2 * most_bays), np.int64),
+            timetable=timetable.table,
             fixed=len(stops),
             safety=float(rail.safety),
             metres=float(grid.metres),
+            cells=cells,
             steps=grid.steps,
             penalty=PENALTY_HOURS * max([1.0, *(hourly_rate(self.case, call) for call in self.calls)]),
+            horizon=horizon,
+            tug_periods=timetable.tug_periods,
+            named=bool(self.terminal.berths),
+            pauses=pauses,
+            gated=has_harbour(self.case) or not self.terminal.cranes,
         )
-        blocks: list[tuple[int, int, int, int]] = []
+        blocks: list[tuple[float, ...]] = []
         for v, (job, call) in enumerate(zip(self.problem.jobs, self.calls, strict=True)):
             excused = call.id in situation.excused
             self._fill_vessel(tables, v, job, call, excused)
             self._fill_used(tables, v, call)
-            self._fill_places(tables, v, job, call)
+            self._fill_places(tables, v, call)
+            tables.vessels["gate_in"][v], tables.vessels["gate_out"][v] = timetable.gates[v]
             tables.vessels["blocks"][v] = len(blocks)
             blocks += self._blocks(call, excused)
             tables.vessels["stop_block"][v] = len(blocks)
-        return tables._replace(blocks=np.array(blocks, BLOCK))
+        return tables._replace(blocks=np.array(blocks, tasks.CLOSED))
+
+    def _most_work(self, rate: float) -> int:
+        """The steps that all bays take at a rate, with each vessel where its work is greatest."""
+        metres = self.case.grid.metres
+        steps = 0
+        for call in self.calls:
+            cells = [place.cell for place in self._places[call.id].values()]
+            factor = max(work_factor(self.case, call, self.terminal, x * metres) for x in (min(cells), max(cells)))
+            steps += sum(math.ceil(moves * factor / rate) for moves in self.log.left(self.case, call))
+        return steps
 
     def _fill_vessel(self, tables: BayTables, v: int, job: Job, call: Call, excused: bool) -> None:
         """Write a vessel's bays, time costs and limits."""
@@ -216,7 +261,8 @@ class Schedule:
         begun = call.id in self.log.berthed
         bays = bays_of(call, self.terminal)
         left = self.log.left(self.case, call)
-        tables.bays[v, : len(bays)] = [(bays[k].offset, left[k]) for k in self.numbers[v]]
+        if bays:
+            tables.bays[v, : len(bays)] = [(bays[k].offset, left[k]) for k in self.numbers[v]]
 
         deadline = NEVER if call.deadline is None else (call.deadline + LEEWAY) / grid.hours
         time_costs = job.time_costs._replace(deadline=deadline)
@@ -233,8 +279,25 @@ class Schedule:
         row["earliest"] = self.now if begun else max(self.now, job.earliest * grid.steps)
         row["last_start"] = NEVER if begun or call.pin.start is None else job.last_start * grid.steps
         row["last_end"] = NEVER if call.latest is None or excused else down((call.latest + LEEWAY) / grid.step)
+        if tables.horizon < NEVER:
+            row["last_end"] = min(row["last_end"], tables.horizon - 1)
         row["least"] = 0 if excused else least_cranes(call, self.terminal)
         row["most"] = call.max_cranes
+        row["rows"] = call.rows
+        row["tugs"] = call.tugs
+        row["mooring"], row["unmooring"] = mooring_steps(call, self.terminal, grid)
+        row["shortest"] = 1
+        if begun:
+            since = self.now - round(self.log.berthed[call.id][1] / grid.step)
+            row["mooring"] = max(0, row["mooring"] - since)
+            row["left"], row["right"] = self.log.held(call.id)
+            # One that the harbour may have kept back can leave at once. With too few cranes it stays, to be excused.
+            if (
+                since
+                and has_harbour(self.case)
+                and len(self.log.cranes_of(call.id)) >= least_cranes(call, self.terminal)
+            ):
+                row["shortest"] = 0
 
     def _fill_used(self, tables: BayTables, v: int, call: Call) -> None:
         """Mark the cranes that have worked on a vessel. One that has broken down since may be replaced."""
@@ -244,37 +307,51 @@ class Schedule:
             unbroken = pace(self.terminal.cranes[k], start, log.now + self.case.grid.step)
             tables.used[v, k] = USED if unbroken else REPLACED
 
-    def _fill_places(self, tables: BayTables, v: int, job: Job, call: Call) -> None:
-        """Write the cost and the factor on its work at each position at which a vessel may lie."""
-        metres = self.case.grid.metres
-        (option,) = job.options
-        begun = call.id in self.log.berthed
-        for x in self._positions[call.id]:
-            tables.places[v, x, COST] = option.fixed + option.position_cost(x)
-            tables.places[v, x, FACTOR] = 1.0 if begun else work_factor(self.case, call, self.terminal, x * metres)
-
-    def _blocks(self, call: Call, excused: bool) -> list[Block]:
-        """Where and when a vessel may not lie: closures, and the clearance after vessels that have just left."""
+    def _fill_places(self, tables: BayTables, v: int, call: Call) -> None:
+        """Write the columns of each position at which a vessel may lie."""
         grid = self.case.grid
+        begun = call.id in self.log.berthed
+        mooring = int(tables.vessels["mooring"][v])
+        rows = []
+        for cell, option, stretch in self._places[call.id].values():
+            x = cell * grid.metres
+            factor = 1.0 if begun else work_factor(self.case, call, self.terminal, x)
+            finish = self.log.finish(call) - self.now if begun else mooring + timed_steps(call, option.berth, grid)
+            rows.append((option.fixed + option.position_cost(cell), factor, x, *stretch, finish))
+        tables.places[v, list(self._places[call.id])] = rows
+
+    def _blocks(self, call: Call, excused: bool) -> Iterator[tuple[float, ...]]:
+        """Where and when a vessel may not lie: closures, and the clearance after vessels that have just left."""
+        step = self.case.grid.step
         log = self.log
-        closed = []
         if not excused:
-            closed += [
-                (self.terminal.span(c.stretch), c.start + LEEWAY, c.end - LEEWAY) for c in self.terminal.closures
-            ]
+            for c in self.terminal.closures:
+                times = (c.start + LEEWAY) / step, (c.end - LEEWAY) / step, (c.every or 0.0) / step
+                yield *self.terminal.span(c.stretch), *times
         if call.id not in log.berthed:
             for name, end in log.ends.items():
                 clear = end + self.terminal.clearance
                 if clear > log.now:
-                    position, _ = log.berthed[name]
-                    closed.append(((position, position + log.lengths[name]), 0.0, clear))
-        return [block(call.length, *taken, grid.metres, grid.step) for taken in closed]
+                    yield *log.held(name), 0.0, up(clear / step), 0.0
 
     def follow(self, berths: Plan, earlier: "Schedule | None" = None, resume: bool = False) -> None:
         """Take positions and order from a berth plan. Each vessel keeps its earlier cranes, or gets the best gang.
 
         To `resume` is to keep the earlier order, in which a vessel alongside may give way to one that is yet to berth.
         """
+        overruns: dict[int, int] = {}  # how many stays reach each horizon
+        for horizon in self._horizons:
+            if overruns:
+                self._lay_out(horizon)
+            self._follow(berths, earlier, resume)
+            overruns[horizon] = int((self.tables.vessels["end"] >= horizon).sum())
+            if not overruns[horizon]:
+                return
+        if (nearest := min(overruns, key=overruns.__getitem__)) != self.tables.horizon:
+            self._lay_out(nearest)
+            self._follow(berths, earlier, resume)
+
+    def _follow(self, berths: Plan, earlier: "Schedule | None", resume: bool) -> None:
         planned = {b.call: b for b in berths.berthings}
         vessels = self.tables.vessels
         grid = self.case.grid
@@ -290,34 +367,33 @@ class Schedule:
         self.genes[:, POSITION] = self.tables.places[:, :, COST].argmin(axis=1)  # true of the vessels alongside
         for place, v in enumerate(self.order.tolist()):
             name = self.names[v]
-            wanted = round(planned[name].position / grid.metres) if name in planned else self.genes[v, POSITION]
-            position = min(self._positions[name], key=lambda cell: abs(cell - wanted))
+            position = self._nearest(planned[name]) if name in planned else int(self.genes[v, POSITION])
             first_start = round(min(starts[v], self.problem.jobs[v].arrival * grid.hours) / grid.step)
             old = earlier.genes[earlier.names.index(name)] if earlier and name in earlier.names else None
             self.genes[v, POSITION] = position
             self.genes[v, NOT_BEFORE] = first_start
-            if old is not None and old[POSITION] == position:
+            if old is not None and old[POSITION] % self.tables.cells == position % self.tables.cells:
                 width = min(len(old), self.genes.shape[1])
                 self.genes[v, BAYS:width] = old[BAYS:width]
             else:
                 self._best_gang(place)
             tasks.decode(self.tables, self.genes, self.order, place, place + 1, False)
 
-    def copy_genes(self, other: "Schedule") -> None:
-        """Take the genes, order and stops of a schedule from the same logbook, which has these calls and more."""
-        self.genes = other.genes[[other.names.index(name) for name in self.names], : self.genes.shape[1]].copy()
-        order = (other.names[v] for v in other.order.tolist())
-        self.order = np.array([self.names.index(name) for name in order if name in self.names], np.int64)
-        self.stops = copy.copy(other.stops)
-        self._write_stops()
+    def _nearest(self, berthing: Berthing) -> int:
+        """The position that is most like a berthing: in its berth if that can be, and then the nearest."""
+        places = self._places[berthing.call]
+        wanted = round(berthing.position / self.case.grid.metres)
+        return min(places, key=lambda x: (places[x].option.berth != berthing.berth, abs(places[x].cell - wanted)))
 
     def _best_gang(self, place: int) -> None:
         """Try every run of cranes for the vessel at this place in the order, and set its genes to the cheapest."""
         v = self.order[place]
         count = len(self.tables.cranes)
         vessel = self.tables.vessels[v]
+        if not (count and vessel["bays"]):
+            return
         trials = []
-        middle = (self.genes[v, POSITION] + vessel["length"] / 2) / self.tables.places.shape[1] * count
+        middle = (self.genes[v, POSITION] % self.tables.cells + vessel["length"] / 2) / self.tables.cells * count
         for size in range(min(count, max(1, vessel["least"])), min(count, vessel["most"]) + 1):
             for first, way in product(range(count - size + 1), (moves.WHOLE_BAYS, moves.BY_COUNT)):
                 moves.share_out(self.tables, self.genes, v, first, size, way, 1)
@@ -353,11 +429,14 @@ class Schedule:
         if not (self.names and self.stops.open):
             return
         cost = self.cost
-        for _ in range(STOP_TRIES * len(self.stops.open)):
+        last_end = self.tables.vessels["end"].max()
+        spells = self.stops.spells
+        matter = [n for n in self.stops.open if not spells[n].recurs or spells[n].start <= last_end]
+        for _ in range(STOP_TRIES * min(len(matter), MOST_STOPS_TRIED)):
             if meter.used >= 1:
                 break
             before = self.stops.spells
-            self.stops.change(self.random, self.random.choice(self.stops.open), self._worked())
+            self.stops.change(self.random, self.random.choice(matter), self._worked())
             self._write_stops()
             meter.spend(1 + sum(map(len, self.numbers)) / BAYS_PER_WORK)
             if (found := self.cost) < cost - DUST:
@@ -375,7 +454,7 @@ class Schedule:
 
     def shake(self, names: Collection[str]) -> None:
         """Give these calls another position and place in the order, and change the stops, all at random."""
-        for index in self.stops.open:
+        for index in sorted(self.stops.open, key=lambda n: self.stops.spells[n].recurs)[:MOST_STOPS_TRIED]:
             if self.random.random() < SHAKE_STOP_CHANCE:
                 self.stops.change(self.random, index, self._worked())
         self._write_stops()
@@ -385,7 +464,7 @@ class Schedule:
             place = max(0, order.index(v) - self.random.randint(0, SHAKE_PLACES))
             order.remove(v)
             order.insert(place, v)
-            self.genes[v, POSITION] = self.random.choice(self._positions[self.names[v]])
+            self.genes[v, POSITION] = self.random.choice(list(self._places[self.names[v]]))
             self.genes[v, NOT_BEFORE] = 0
         self.order = np.array(order)
         for place, v in enumerate(order):
@@ -420,7 +499,7 @@ class Schedule:
             if only is not None and not any(self.names[v] in only for v in self.order[first:stop]):
                 tasks.decode(self.tables, self.genes, self.order, first, horizon, False)
                 continue
-            bays = sum(len(self.numbers[v]) for v in self.order[first:horizon])
+            bays = sum(max(1, len(self.numbers[v])) for v in self.order[first:horizon])
             affordable = meter.left.work * BAYS_PER_WORK / bays
             heats = self.unit * np.geomspace(hot, COLD, max(2, int(min(run, affordable))))
             seed = self.random.getrandbits(_SEED_BITS)
@@ -442,17 +521,20 @@ class Schedule:
         grid = self.case.grid
         if self.names:
             tasks.decode(self.tables, self.genes, self.order, 0, len(self.order), False)
-        rows = zip(
-            self.names, self.genes[:, POSITION].tolist(), self.tables.vessels[["start", "end"]].tolist(), strict=True
-        )
-        return {
-            name: (round(x * grid.metres, DECIMALS), round(a * grid.step, DECIMALS), round(b * grid.step, DECIMALS))
-            for name, x, (a, b) in rows
-        }
+        found = {}
+        for v, (start, end) in enumerate(self.tables.vessels[["start", "end"]].tolist()):
+            x = float(self.tables.places[v, int(self.genes[v, POSITION]), AT])
+            planned = round(x, DECIMALS), round(start * grid.step, DECIMALS)
+            found[self.names[v]] = (*self.log.berthed.get(self.names[v], planned), round(end * grid.step, DECIMALS))
+        return found
 
     def script(self) -> Script:
         """The schedule as berthings and steps of the cranes, which a logbook or the crane agents can follow."""
         stays = self.stays()  # also brings the tasks up to date
+        positions = zip(self.names, self.genes[:, POSITION].tolist(), strict=True)
+        berths = {name: self._places[name][int(x)].option.berth for name, x in positions}
+        if not self.terminal.cranes:
+            return Script(stays, {}, (), berths)
         tables = self.tables
         count = int(tables.vessels["tasks"][self.order[-1]]) if self.names else tables.fixed
         shifts = tables.safety * np.arange(len(tables.cranes))[:, None]
@@ -465,4 +547,4 @@ class Schedule:
             rate = float(tables.cranes["rate"][k])
             for t in range(start, end):
                 acts.setdefault(t, {})[k] = Act(float(paths[k, t - self.now]), work, rate)
-        return Script(stays, acts, self.stops.services())
+        return Script(stays, acts, self.stops.services(), berths)

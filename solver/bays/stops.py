@@ -6,8 +6,8 @@ to every stop in time, so the stops can be the fixed tasks of a schedule.
 
 import math
 import random
-from collections.abc import Iterable, Sequence
-from itertools import combinations, permutations
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import permutations
 from typing import NamedTuple
 
 from berthwise.solver.bays.logbook import DECIMALS, Logbook
@@ -25,6 +25,8 @@ LEEWAY = SLACK / 2
 RETIME_CHANCE = 0.5
 #: The chance that a change has the crane stop where it last worked.
 STAY_CHANCE = 0.4
+#: The chance that a change to an outage that comes again also moves the crane's later ones.
+ONWARDS_CHANCE = 0.6
 #: Up to this many jobs of one crane, every order of them is tried before they are said not to fit.
 MOST_PERMUTED = 5
 
@@ -39,6 +41,7 @@ class Spell(NamedTuple):
     broken: bool = False
     service: Service | None = None
     job: Maintenance | None = None  # of a service that has not begun
+    recurs: bool = False
 
 
 class Stops:
@@ -48,9 +51,18 @@ class Stops:
     """
 
     def __init__(
-        self, terminal: Terminal, log: Logbook, wanted: Iterable[Service], paces: Sequence[float], slow: bool
+        self,
+        terminal: Terminal,
+        log: Logbook,
+        wanted: Iterable[Service],
+        paces: Sequence[float],
+        slow: bool,
+        horizon: int,
     ) -> None:
-        """Maintenance that has not begun gets its `wanted` time if that is valid. `slow` is as for a `Schedule`."""
+        """Maintenance that has not begun gets its `wanted` time if that is valid. `slow` is as for a `Schedule`.
+
+        Outages that come again are written out up to the step `horizon`.
+        """
         rail = rail_of(terminal)
         self.slow = slow
         self.now = log.step
@@ -65,11 +77,12 @@ class Stops:
         ahead = [service for service in (*wanted, *log.services) if service.start >= log.now - SLACK]
         for k, crane in enumerate(terminal.cranes):
             for outage in crane.outages:
-                start, end = self._steps(outage.start, outage.end)
-                if end > self.now and slow and outage.pace:
-                    self.paces[k] = min(self.paces[k], outage.pace)
-                elif end > self.now:
-                    spells.append(Spell(k, start, end, places[k], broken=not outage.pace))
+                for since, until in outage.occurrences(log.now, horizon * self.step if outage.every else math.inf):
+                    start, end = self._steps(since, until)
+                    if end > self.now and slow and outage.pace:
+                        self.paces[k] = min(self.paces[k], outage.pace)
+                    elif end > self.now:
+                        spells.append(Spell(k, start, end, places[k], not outage.pace, recurs=bool(outage.every)))
             for service, job in self._timed(crane, begun, ahead):
                 start, end = self._steps(service.start, service.end)
                 if end > self.now:
@@ -137,9 +150,19 @@ class Stops:
         gap = math.ceil((way - SLACK) / min(self.speeds[left.crane : right.crane + 1]))
         return one.start < other.end + gap and other.start < one.end + gap
 
+    def _clashes(self, spells: Sequence[Spell]) -> Iterator[tuple[int, int]]:
+        """The indices of each two spells that clash, the earlier first."""
+        places = [spell.place for spell in spells]
+        crossing = (max(places, default=0.0) - min(places, default=0.0)) / min(self.speeds, default=1.0) + 1
+        near: list[int] = []
+        for n in sorted(range(len(spells)), key=lambda n: spells[n].start):
+            near = [other for other in near if spells[n].start < spells[other].end + crossing]
+            yield from ((other, n) for other in near if self._clash(spells[other], spells[n]))
+            near.append(n)
+
     def _adopt(self, spells: Sequence[Spell]) -> None:
         """Take these spells, if the cranes can keep them all."""
-        if not any(self._clash(one, other) for one, other in combinations(spells, 2)):
+        if not any(self._clashes(spells)):
             self.spells = tuple(spells)
 
     def stand_as(self, earlier: "Stops") -> None:
@@ -148,7 +171,9 @@ class Stops:
         spells = list(self.spells)
         for n in self.open:
             spell = spells[n]
-            spells[n] = spell._replace(place=places.get((spell.crane, spell.start, spell.end), spell.place))
+            # One that the earlier schedule had not written out is where the one before it is.
+            usual = spells[n - 1].place if spell.recurs and spells[n - 1].crane == spell.crane else spell.place
+            spells[n] = spell._replace(place=places.get((spell.crane, spell.start, spell.end), usual))
         self._adopt(spells)
 
     def change(self, rng: random.Random, index: int, worked: Sequence[Spell]) -> None:
@@ -165,11 +190,17 @@ class Stops:
         place = max(before, key=lambda own: own.end).place
         if rng.random() >= STAY_CHANCE:
             place = rng.choice([-math.inf, math.inf, spell.place, rng.choice(worked).place])
-        spells[index] = moved = self._towards(spell, place)
+        spells[index] = self._towards(spell, place)
+        moved = {index}
+        if spell.recurs and rng.random() < ONWARDS_CHANCE:
+            moved |= {n for n in self.open if spells[n].crane == spell.crane and spells[n].start > spell.start}
+        place = spells[index].place
+        for n in moved:
+            spells[n] = spells[n]._replace(place=place)
         # The stops that are in its way go along with it.
-        for n in self.open:
-            if self._clash(spells[n], moved):
-                spells[n] = self._towards(spells[n], moved.place)
+        in_the_way = {n for pair in self._clashes(spells) if moved.intersection(pair) for n in pair}
+        for n in in_the_way.difference(moved).intersection(self.open):
+            spells[n] = self._towards(spells[n], place)
         self._adopt(spells)
 
     def _towards(self, spell: Spell, place: float) -> Spell:

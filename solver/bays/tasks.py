@@ -3,8 +3,10 @@
 Terms:
 
 - Times are bay *steps*. A vessel's *position* is a cell of the grid, and `v` is its row in the tables.
+  Where named berths overlap, the same cell has a further position for each: see `places`.
 - A *task* is one crane, `k`, standing at one place during the steps [start, end).
 - A bay's work is done in one *piece*, or in two by cranes that may differ. Each piece becomes a task.
+  Where work has `pauses`, for shifts or for outages that come again, it becomes as many tasks as it takes.
 - The *genes* say where each vessel lies, and which crane takes each piece with what priority.
 - The *order* is the sequence in which the vessels are scheduled.
 
@@ -32,13 +34,17 @@ from berthwise.solver.tolerances import BAY_WORK_TOLERANCE, SLACK
 
 #: `low` and `high` limit its shifted place. `speed`, `rate` and the costs to `move` and to `work` are for one step.
 #: `assign` is the cost of each vessel that it serves.
-CRANE = record("", "low high speed rate move work assign")
+CRANE = record("", "low high speed rate move work assign rows")
 #: `least` and `most` limit the number of its cranes, and `hold` is the clearance. It has `begun` if it is alongside.
-#: Its time costs are by period, not by step.
+#: Its time costs are by period, not by step. Its stay lasts at least `shortest`, and its gates are rows of `timetable`.
+#: It holds the quay from `left` to `right`, in metres.
 VESSEL = record(
-    "length earliest last_start hold least most bays begun start end tasks blocks stop_block",
-    " ".join(TimeCosts._fields) + " last_end",
+    "length earliest last_start hold least most bays begun start end tasks blocks stop_block "
+    "shortest mooring unmooring rows tugs gate_in gate_out",
+    " ".join(TimeCosts._fields) + " last_end left right",
 )
+#: Metres and steps in which a vessel may not lie, and again `every` so many steps, unless that is 0.
+CLOSED = record("", "left right start end every")
 #: A fixed task has -1 for its vessel. For its bay it has BROKEN if the crane has broken down, and otherwise -1.
 TASK = record("crane start end vessel bay", "place")
 BROKEN = -2
@@ -56,7 +62,11 @@ UNUSED, USED, REPLACED = range(3)
 #: Columns of `bays`: metres from the vessel's left end, and the moves that are left.
 OFFSET, MOVES = range(2)
 #: Columns of `places`: the cost of lying there, which is infinite where it may not, and the factor on its work.
-COST, FACTOR = range(2)
+#: Then the metres at which it lies, and those that it holds. FINISH is the steps after its start by which it has
+#: moored and done the work that takes no more cranes. For a vessel alongside that may be in the past.
+COST, FACTOR, AT, LEFT, RIGHT, FINISH = range(6)
+#: Rows of `timetable`: the cranes on duty, the free tugs, and then the gates, of which the first is always open.
+ON_DUTY, TUGS, OPEN = range(3)
 #: Rows of `scratch`, for the vessel being served: the tasks that may be in its way, its pieces by priority,
 #: and its row of `used`.
 NEAR, PIECES, USE = range(3)
@@ -72,19 +82,37 @@ class BayTables(NamedTuple):
 
     cranes: Array
     slowest: Array  # by two cranes: the least speed from one to the other
-    vessels: Array  # `start`, `end` and `tasks` (the count so far) are results
+    vessels: Array  # `start`, `end`, `left`, `right` and `tasks` (the count so far) are results
     bays: Array  # by vessel and bay, from left to right: offset, moves
-    places: Array  # by vessel and position: cost, factor on its work
+    places: Array  # by vessel and position
     used: Array  # by vessel and crane: UNUSED, USED or REPLACED, according to the logbook
     blocks: Array  # where and when vessels may not lie
     links: Array
     tasks: Array  # the first `fixed` hold the cranes where they stand now, and while they are out of use
     scratch: Array
+    timetable: Array  # by period
     fixed: int
     safety: float  # the least distance between two cranes
     metres: float  # in a cell of the grid
+    cells: int  # along the quay
     steps: int  # in a period
     penalty: float
+    horizon: int  # the step up to which the timetable and the fixed tasks are known. A stay must end before it
+    tug_periods: int  # for which a manoeuvre takes its tugs, or 0
+    named: bool  # whether the quay has named berths
+    pauses: bool
+    gated: bool  # whether vessels manoeuvre only at the start of a period that the timetable allows
+
+
+@inline
+def _gap(tables: BayTables, k: int, place: float, n: int) -> int:
+    """The steps that must lie between task n and crane k's standing at `place`. -1 if they may be at the same time."""
+    task = tables.tasks[n]
+    # How far one crane must travel between the two, to get there or to give way.
+    way = abs(place - task.place) if k == task.crane else (place - task.place) * (1 if k < task.crane else -1)
+    if way > SLACK or k == task.crane:
+        return max(0, math.ceil((way - SLACK) / tables.slowest[k, task.crane]))
+    return -1
 
 
 @inline
@@ -96,24 +124,55 @@ def _earliest(tables: BayTables, near: int, k: int, place: float, start: int, st
         moved = False
         for n in range(near):
             task = tasks[tables.scratch[NEAR, n]]
-            # How far one crane must travel between the two tasks, to get there or to give way.
-            way = abs(place - task.place) if k == task.crane else (place - task.place) * (1 if k < task.crane else -1)
-            if way > SLACK or k == task.crane:
-                gap = math.ceil((way - SLACK) / tables.slowest[k, task.crane])
-                if start < task.end + gap and task.start < start + steps + gap:
-                    start = task.end + gap
-                    moved = True
+            gap = _gap(tables, k, place, tables.scratch[NEAR, n])
+            if gap >= 0 and start < task.end + gap and task.start < start + steps + gap:
+                start = task.end + gap
+                moved = True
     return start
 
 
 @inline
-def _reaching(tables: BayTables, k: int, x: float) -> int:
-    """The crane nearest to k that can stand at x, or -1."""
+def _has_gang(tables: BayTables, near: int, step: int) -> bool:
+    """Whether the shift lets one more crane work in a step."""
+    free = tables.timetable[ON_DUTY, step // tables.steps]
+    if 0 < free < len(tables.cranes):
+        for n in range(near):
+            task = tables.tasks[tables.scratch[NEAR, n]]
+            free -= task.vessel >= 0 and task.start <= step < task.end
+    return bool(free > 0)
+
+
+@kernel
+def _until_pause(tables: BayTables, near: int, k: int, place: float, start: int, steps: int) -> tuple[int, int]:
+    """The first steps from `start` in which crane k can work at `place`: as many in a row as fit, up to `steps`."""
+    start = _earliest(tables, near, k, place, start, 1)
+    while start < tables.horizon and not _has_gang(tables, near, start):
+        start += 1
+        if start < tables.horizon and _has_gang(tables, near, start):
+            start = _earliest(tables, near, k, place, start, 1)
+    if start >= tables.horizon:
+        start = _earliest(tables, near, k, place, start, steps)
+        return start, start + steps
+    limit = min(start + steps, tables.horizon)
+    for n in range(near):
+        task = tables.tasks[tables.scratch[NEAR, n]]
+        gap = _gap(tables, k, place, tables.scratch[NEAR, n])
+        if gap >= 0 and task.start > start:
+            limit = min(limit, task.start - gap)
+    end = start + 1
+    while end < limit and _has_gang(tables, near, end):
+        end += 1
+    return start, end
+
+
+@inline
+def _reaching(tables: BayTables, k: int, x: float, rows: int) -> int:
+    """The crane nearest to k that can stand at x and reach across so many rows, or -1."""
     for away in range(2 * len(tables.cranes)):
         other = k + (away + 1) // 2 * (1 if away % 2 else -1)
         if 0 <= other < len(tables.cranes):
             crane = tables.cranes[other]
-            if crane.low - SLACK <= x - other * tables.safety <= crane.high + SLACK:
+            if crane.low - SLACK <= x - other * tables.safety <= crane.high + SLACK and rows <= crane.rows:
                 return other
     return -1
 
@@ -147,7 +206,10 @@ def _replace_broken(tables: BayTables, v: int, start: int, first: int, count: in
 
 @kernel
 def _serve(tables: BayTables, genes: Array, v: int, start: int, count: int) -> float:
-    """Add a vessel's tasks after the first `count`, each as early as it fits. Returns the cost of its cranes."""
+    """Add a vessel's tasks after the first `count`, each as early as it fits. Returns the cost of its cranes.
+
+    The vessel's `end` becomes the step at which it is ready to leave.
+    """
     vessel = tables.vessels[v]
     position = int(genes[v, POSITION])
     tasks = tables.tasks
@@ -155,12 +217,13 @@ def _serve(tables: BayTables, genes: Array, v: int, start: int, count: int) -> f
     first = count
     near = 0
     cost = 0.0
-    end = start + 1
-    reach = tables.cranes[-1].high - tables.cranes[0].low
+    moored = start + vessel.mooring
+    finish = start + int(tables.places[v, position, FINISH])
+    crossing = (tables.cranes[-1].high - tables.cranes[0].low) / tables.slowest[0, -1] if len(tables.cranes) else 0.0
 
     # A task that ends long enough before the start for any crane to cross the rail is in nobody's way.
     for n in range(count):
-        if tasks[n].end + reach / tables.slowest[0, -1] + 1 >= start:
+        if tasks[n].end + crossing + 1 >= start:
             scratch[NEAR, near] = n
             near += 1
 
@@ -183,30 +246,36 @@ def _serve(tables: BayTables, genes: Array, v: int, start: int, count: int) -> f
         bay = scratch[PIECES, n] // 2
         second = scratch[PIECES, n] % 2
         at = BAYS + bay * PER_BAY
-        x = position * tables.metres + tables.bays[v, bay, OFFSET]
+        x = tables.places[v, position, AT] + tables.bays[v, bay, OFFSET]
         moves = tables.bays[v, bay, MOVES] * tables.places[v, position, FACTOR] - BAY_WORK_TOLERANCE
-        k = _reaching(tables, int(genes[v, at + WHO]), x)
+        k = _reaching(tables, int(genes[v, at + WHO]), x, vessel.rows)
         if k < 0:
             cost += tables.penalty
             continue
         steps = math.ceil(moves * min(1.0, genes[v, at + SHARE]) / tables.cranes[k].rate)
         if second:
             moves -= steps * tables.cranes[k].rate
-            k = _reaching(tables, int(genes[v, at + WHO + 1]), x)
+            k = _reaching(tables, int(genes[v, at + WHO + 1]), x, vessel.rows)
             steps = math.ceil(moves / tables.cranes[k].rate)
-        if steps > 0:
+        since = moored
+        while steps > 0:
             task = tasks[count]
             task.crane = k
             task.place = x - k * tables.safety
             task.vessel = v
             task.bay = bay
-            task.start = _earliest(tables, near, k, task.place, start, steps)
-            task.end = task.start + steps
+            if tables.pauses:
+                task.start, task.end = _until_pause(tables, near, k, task.place, since, steps)
+            else:
+                task.start = _earliest(tables, near, k, task.place, since, steps)
+                task.end = task.start + steps
             scratch[NEAR, near] = count
             near += 1
             count += 1
-            end = max(end, task.end)
-            cost += steps * (tables.cranes[k].work + vessel.crane_period / tables.steps)
+            since = task.end
+            steps -= task.end - task.start
+            finish = max(finish, task.end)
+            cost += (task.end - task.start) * (tables.cranes[k].work + vessel.crane_period / tables.steps)
             if scratch[USE, k] == UNUSED:
                 scratch[USE, k] = USED
                 cost += tables.cranes[k].assign
@@ -220,9 +289,46 @@ def _serve(tables: BayTables, genes: Array, v: int, start: int, count: int) -> f
         every += scratch[USE, k] != UNUSED
         lasting += scratch[USE, k] == USED
     vessel.start = start
-    vessel.end = end
+    vessel.end = max(start + vessel.shortest, finish + vessel.unmooring)
     vessel.tasks = count
     return cost + tables.penalty * (max(0, vessel.least - every) + max(0, lasting - vessel.most))
+
+
+@inline
+def _has_tugs(tables: BayTables, order: Array, place: int, first: int, berthed: int) -> bool:
+    """Whether a manoeuvre in the period `first` gets its tugs, after those of the vessels before it in the order.
+
+    `berthed` is the step of the vessel's own berthing if that may still hold tugs, and otherwise -1.
+    """
+    tugs = tables.vessels[order[place]].tugs
+    held = tables.tug_periods * tables.steps
+    for period in range(first, first + tables.tug_periods if tugs else first):
+        step = period * tables.steps
+        taken = tugs * (1 + (berthed >= 0 and step < berthed + held))
+        for n in range(place):
+            other = tables.vessels[order[n]]
+            taken += other.tugs * (not other.begun and other.start <= step < other.start + held)
+            taken += other.tugs * (other.end <= step < other.end + held)
+        if taken > tables.timetable[TUGS, period]:
+            return False
+    return True
+
+
+@kernel
+def _manoeuvre(tables: BayTables, order: Array, place: int, gate: int, step: int, berthed: int) -> int:
+    """The first start of a period from `step` on with the gate open and enough tugs. Past the horizon, any will do."""
+    period = -(-step // tables.steps)
+    while period * tables.steps < tables.horizon:
+        if tables.timetable[gate, period] and _has_tugs(tables, order, place, period, berthed):
+            break
+        period += 1
+    return period * tables.steps
+
+
+@inline
+def _meet(left: float, right: float, other_left: float, other_right: float) -> bool:
+    """Whether two stretches of quay overlap."""
+    return left < other_right - SLACK / 2 and other_left < right - SLACK / 2
 
 
 @kernel
@@ -233,29 +339,36 @@ def _berth(tables: BayTables, genes: Array, order: Array, place: int) -> float:
     vessel = tables.vessels[v]
     position = int(genes[v, POSITION])
     start = max(vessel.earliest, int(genes[v, NOT_BEFORE]))
+    left = vessel.left = tables.places[v, position, LEFT]
+    right = vessel.right = tables.places[v, position, RIGHT]
     for n in range(place):
-        other = order[n]
-        before = tables.vessels[other]
-        if not vessel.begun and -before.length < genes[other, POSITION] - position < vessel.length:
+        before = tables.vessels[order[n]]
+        if not vessel.begun and _meet(left, right, before.left, before.right):
             start = max(start, before.end + before.hold)
     count = tables.vessels[order[place - 1]].tasks if place else tables.fixed
     while True:
         # A vessel berths at the start of a period. If its stay runs into a block, it tries again after that.
         start = vessel.earliest if vessel.begun else -(-start // steps) * steps
+        if tables.gated and not vessel.begun:
+            start = _manoeuvre(tables, order, place, vessel.gate_in, start, -1)
         cost = _serve(tables, genes, v, start, count)
+        if tables.gated:
+            vessel.end = _manoeuvre(tables, order, place, vessel.gate_out, vessel.end, -1 if vessel.begun else start)
         blocked = 0
         for n in range(vessel.blocks, vessel.stop_block):
             block = tables.blocks[n]
-            if block.first <= position <= block.last and block.start < vessel.end and start < block.end:
-                blocked = max(blocked, block.end)
-                cost += tables.penalty * (1 + (vessel.end - block.start) / _DOUBLING_STEPS)
-        if vessel.begun or not blocked:
+            later = max(0, math.floor((start - block.end) / block.every) + 1) * block.every if block.every else 0.0
+            meanwhile = block.start + later < vessel.end and start < block.end + later
+            if meanwhile and _meet(left, right, block.left, block.right):
+                blocked = max(blocked, math.ceil(block.end + later))
+                cost += tables.penalty * (1 + (vessel.end - math.floor(block.start + later)) / _DOUBLING_STEPS)
+        if vessel.begun or not blocked or start >= tables.horizon:
             break
         start = blocked
     if not vessel.begun:
         for n in range(place + 1, len(order)):
             after = tables.vessels[order[n]]
-            if after.begun and -after.length < genes[order[n], POSITION] - position < vessel.length:
+            if after.begun and _meet(left, right, after.left, after.right):
                 cost += _OVERTAKING_PENALTIES * tables.penalty
     over = max(vessel.end - vessel.last_end, start - vessel.last_start)
     if over > 0:

@@ -1,15 +1,19 @@
-"""Rule 9, which takes the place of rules 3 to 6 where a plan has crane paths. It shares no logic with the solvers."""
+"""Rule 9, which takes the place of rules 3 to 6 where a plan has crane paths, and rule 12 for those paths.
+
+It shares no logic with the solvers.
+"""
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from itertools import pairwise
 
-from berthwise.solver.check.rules import Violation
+from berthwise.solver.check.rules import Violation, on_duty
+from berthwise.solver.check.violation import first_meeting
 from berthwise.solver.model.case import Case, home, when
 from berthwise.solver.model.parts import Call, Crane, Terminal
 from berthwise.solver.model.plan import Berthing, CranePath, Plan
-from berthwise.solver.model.rail import bays_of, pace, rail_of
+from berthwise.solver.model.rail import bays_of, rail_of
 from berthwise.solver.tolerances import PATH_SLACK, SLACK
 
 #: A terminal's cranes with their paths, from left to right.
@@ -21,7 +25,7 @@ Faults = Iterator[tuple[int, str, tuple[str, ...]]]
 def crane_paths(
     case: Case, plan: Plan, excused: Mapping[str, float], unfinished: Collection[str] = ()
 ) -> Iterator[Violation]:
-    """Where the cranes' paths break rule 9, in a plan that keeps rules 1 and 2.
+    """Where the cranes' paths break rule 9 or 12, in a plan that keeps rules 1 and 2.
 
     A fault that lasts is reported once, at its first step. `excused` is as for `violations`.
     The `unfinished` calls are still alongside where the plan ends, so their work and cranes are not added up.
@@ -51,6 +55,28 @@ def crane_paths(
                 is_excused = excused.get(b.call, math.inf) < math.inf
                 for fault in _stay(case, terminal, rail, calls_by_id[b.call], b, is_excused, b.call in unfinished):
                     yield Violation(9, (b.call,), f"{b.call} {fault}")
+        yield from _shifts(case, terminal, rail)
+
+
+def _pace(crane: Crane, start: float, end: float) -> float:
+    """The share of its speed and its rate that a crane has throughout [start, end)."""
+    return min((out.pace for out in crane.outages if first_meeting(out, start, end) is not None), default=1.0)
+
+
+def _shifts(case: Case, terminal: Terminal, rail: Cranes) -> Iterator[Violation]:
+    """Rule 12: in no step do more cranes work than the shift has in that step's period."""
+    if not terminal.shifts:
+        return
+    reported = set()
+    for step, work in enumerate(zip(*(path.work for _, path in rail), strict=True)):
+        served = [own[0] for own in work if own]
+        since = step // case.grid.steps * case.grid.hours
+        most = on_duty(terminal, since, since + case.grid.hours)
+        names = tuple(dict.fromkeys(served))
+        if len(served) > most and names not in reported:
+            reported.add(names)
+            at = when(case, step * case.grid.step)
+            yield Violation(12, names, f"{terminal.id} works {len(served)} cranes at {at}, but its shift has {most:g}")
 
 
 def _travel(case: Case, plan: Plan, terminal: Terminal, rail: Cranes) -> Faults:
@@ -69,7 +95,7 @@ def _travel(case: Case, plan: Plan, terminal: Terminal, rail: Cranes) -> Faults:
             since = step * hours
             until = (step + 1) * hours
             moves = abs(there - here) > PATH_SLACK
-            share = pace(crane, since, until)
+            share = _pace(crane, since, until)
             stopped = not share or any(s.start < until - SLACK and since < s.end - SLACK for s in services)
             if stopped and (moves or path.work[step]):
                 yield step, f"{crane.id} moves or works while it is broken down or in maintenance", ()
@@ -87,9 +113,10 @@ def _travel(case: Case, plan: Plan, terminal: Terminal, rail: Cranes) -> Faults:
 
 
 def _work(case: Case, plan: Plan, terminal: Terminal, rail: Cranes) -> Faults:
-    """A crane works only while it stands at a bay of a vessel that is alongside."""
+    """A crane works only while it stands at a bay of a vessel that is alongside, and that it reaches across."""
     here = {b.call: b for b in plan.berthings if b.terminal == terminal.id}
-    bays = {call.id: bays_of(call, terminal) for call in case.calls if call.id in here}
+    calls = {call.id: call for call in case.calls if call.id in here}
+    bays = {name: bays_of(call, terminal) for name, call in calls.items()}
     for crane, path in rail:
         for step, work in enumerate(path.work):
             if not work:
@@ -98,6 +125,10 @@ def _work(case: Case, plan: Plan, terminal: Terminal, rail: Cranes) -> Faults:
             b = here.get(name)
             if b is None or not (b.start - SLACK <= step * case.grid.step <= b.end - case.grid.step + SLACK):
                 yield step, f"{crane.id} works on {name}, which is not alongside", (name,)
+            elif not calls[name].takes_cranes:
+                yield step, f"{crane.id} works on {name}, whose work is given in hours", (name,)
+            elif crane.rows is not None and calls[name].rows > crane.rows:
+                yield step, f"{name} is {calls[name].rows} rows wide, but {crane.id} reaches only {crane.rows}", (name,)
             elif bay >= len(bays[name]) or abs(path.positions[step] - b.position - bays[name][bay].offset) > PATH_SLACK:
                 yield step, f"{crane.id} works bay {bay} of {name}, but does not stand at it", (name,)
 
@@ -112,20 +143,30 @@ def _stay(
     stop = round(b.end / hours)
     done: dict[int, float] = defaultdict(float)  # moves, by bay
     gangs: dict[int, set[str]] = defaultdict(set)  # by period of the stay
+    worked = []  # steps
     for crane, path in rail:
         for step, work in enumerate(path.work[first:stop], first):
             if work and work[0] == call.id:
-                done[work[1]] += crane.rate * pace(crane, step * hours, (step + 1) * hours) * hours
+                done[work[1]] += crane.rate * _pace(crane, step * hours, (step + 1) * hours) * hours
                 gangs[(step - first) // case.grid.steps].add(crane.id)
+                worked.append(step)
     starts_off_grid = abs(b.start / case.grid.hours - round(b.start / case.grid.hours)) > SLACK
     ends_off_step = abs(stop * hours - b.end) > SLACK
     periods = math.ceil((stop - first) / case.grid.steps)
+    listed = b.cranes or ((),) * periods  # a call that takes none need not list them
     if starts_off_grid or ends_off_step or stop <= first:
         yield "must start on the grid, and end after a whole number of bay steps"
-    elif len(b.cranes) != periods or any(set(gang) != gangs[k] for k, gang in enumerate(b.cranes)):
+    elif len(listed) != periods or any(set(gang) != gangs[k] for k, gang in enumerate(listed)):
         yield "does not list, for each period, the cranes whose paths work on it"
-    if unfinished:
+    mooring, unmooring = (math.ceil(own / case.grid.hours - SLACK) * case.grid.steps for own in call.moorings(terminal))
+    if worked and min(worked) < first + mooring:
+        yield f"is worked on at {when(case, min(worked) * hours)}, while it moors"
+    if unfinished or not call.takes_cranes:
         return
+    if worked and max(worked) >= stop - unmooring:
+        yield f"is worked on at {when(case, max(worked) * hours)}, while it unmoors"
+    elif first < stop < first + mooring + unmooring:
+        yield "does not stay long enough to moor and unmoor"
     at_home = call.preferred is not None and terminal.id == home(case, call)
     factor = 1 + terminal.off_position_work * abs(b.position - (call.preferred or 0)) * at_home
     for k, bay in enumerate(bays):
@@ -133,7 +174,7 @@ def _stay(
             yield f"gets {done[k]:g} moves at bay {k}, but needs {bay.moves * factor:g}"
     used = set[str]().union(*gangs.values())
     # A crane that has to stop may be replaced.
-    lasting = [crane for crane, _ in rail if crane.id in used and pace(crane, b.start, b.end)]
+    lasting = [crane for crane, _ in rail if crane.id in used and _pace(crane, b.start, b.end)]
     least = 0 if excused else min(call.min_cranes, sum(bay.moves > 0 for bay in bays))
     if len(lasting) > call.max_cranes or len(used) < least:
         yield f"is worked by {len(used)} cranes in all, not {call.min_cranes} to {call.max_cranes}"

@@ -42,10 +42,16 @@ def rail_of(terminal: Terminal) -> Rail:
 
 
 def bays_of(call: Call, terminal: Terminal) -> tuple[Bay, ...]:
-    """The call's bays. Listed ones are scaled to its `moves`. Otherwise its work is spread evenly along it."""
+    """The call's bays. Listed ones are scaled to its `moves`. Otherwise its work is spread evenly along it.
+
+    A call that takes no cranes has none.
+    """
+    if not call.takes_cranes:
+        return ()
     moves = call.moves
     if moves is None:
-        moves = (call.hours_by_cranes or (0.0,))[0] * call.min_cranes * fmean(crane.rate for crane in terminal.cranes)
+        rate = fmean([crane.rate for crane in terminal.cranes] or [Crane.model_fields["rate"].default])
+        moves = (call.hours_by_cranes or (0.0,))[0] * call.min_cranes * rate
     if listed := math.fsum(bay.moves for bay in call.bays):
         return tuple(bay.but(moves=bay.moves * moves / listed) for bay in call.bays)
     count = max(1, min(limits.BAYS, math.floor(call.length / SPACING)))
@@ -60,7 +66,7 @@ def least_cranes(call: Call, terminal: Terminal) -> int:
 
 def pace(crane: Crane, start: float, end: float) -> float:
     """The share of its speed and its rate that a crane has throughout a step."""
-    return min((out.pace for out in crane.outages if out.start < end - SLACK and start < out.end - SLACK), default=1.0)
+    return min((out.pace for out in crane.outages if any(out.occurrences(start + SLACK, end - SLACK))), default=1.0)
 
 
 def faults(case: CaseKeys, calls: list[tuple[str, Call]], always: bool = False) -> Iterator[str]:
