@@ -15,16 +15,19 @@ from berthwise.solver.tolerances import SLACK, STEP_SLACK
 class Foreman:
     """Leads one shift, up to `until`. It orders one step at a time, and mends the paths if a crane does anything else.
 
-    Vessels that are told to sail are added to `sailed`. Under a harbour's rules, one that is due out at `until` waits
-    for the next shift, as the news of that hour may keep it back.
+    Vessels that are told to sail are added to `sailed`. With `hold`, or under a harbour's rules, one that is due out
+    at `until` waits for the next shift, as the news of that hour may keep it back.
     """
 
-    def __init__(self, book: BayBook, setting: Case, elsewhere: Elsewhere, until: float, sailed: set[str]) -> None:
+    def __init__(
+        self, book: BayBook, setting: Case, elsewhere: Elsewhere, until: float, sailed: set[str], hold: bool = False
+    ) -> None:
         self.book = book
         self.setting = setting
         self.elsewhere = elsewhere
         self.until = until
         self.sailed = sailed
+        self.hold = hold or has_harbour(setting)
         self.terminal = setting.terminals[0]
         self.log = book.logbook(setting)
         #: The current step's acts, by each crane's place on the rail.
@@ -40,9 +43,9 @@ class Foreman:
         """The orders up to the next step that needs the cranes, or else to the end of the shift."""
         book = self.book
         log = self.log
+        if self.hold and any(book.script.is_due_out(name, log.now) for name in book.calls):
+            self._sail()
         while True:
-            if has_harbour(self.setting) and log.now < self.until - SLACK:
-                book.sail(self.setting)
             for name in [name for name in log.ends if name not in self.sailed]:
                 self.sailed.add(name)
                 yield m.address("vessel", name), m.SailOrder(call=name, end=log.ends[name])
@@ -63,10 +66,10 @@ class Foreman:
             log.record({})
             self._sail()
 
-    def _sail(self) -> None:
-        """At the end of a step, let go the vessels that nothing can keep back. Any others leave as the next begins."""
-        if not has_harbour(self.setting):
-            self.book.sail(self.setting)
+    def _sail(self, at_once: bool = False) -> None:
+        """Let the vessels go that are ready, unless they are held for the next shift."""
+        if not self.hold or self.log.now < self.until - SLACK:
+            self.book.sail(self.setting, at_once)
 
     def _place_of(self, crane: str) -> int:
         return [own.id for own in self.terminal.cranes].index(crane)
@@ -77,7 +80,8 @@ class Foreman:
         for name in log.berth_due(self.book.case(self.setting), self.book.script):
             position, start = log.berthed[name]
             order = m.BerthOrder(call=name, terminal=self.terminal.id, position=position, start=start)
-            yield m.address("vessel", name), order.model_copy(update={"berth": log.berths[name]})
+            berth = log.berths[name]
+            yield m.address("vessel", name), order.model_copy(update={"berth": berth}) if berth else order
         for service in log.services:
             if log.now - SLACK <= service.start < log.now + log.grid.step - SLACK:
                 position = log.positions[self._place_of(service.crane)][-1]
@@ -105,7 +109,7 @@ class Foreman:
         book = self.book
         book.excuse(self.log.now)
         ends = {b.call: b.end for b in book.current().berthings}
-        book.sail(self.setting, at_once=True)
+        self._sail(at_once=True)
         book.mend(self.setting, self.elsewhere)
         book.stale |= any(b.end > ends.get(b.call, b.end) + self.log.grid.hours for b in book.current().berthings)
 
