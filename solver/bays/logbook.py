@@ -90,7 +90,7 @@ class Logbook:
 
     def __init__(self, grid: Grid, terminal: Terminal) -> None:
         self.grid = grid
-        self.terminal = terminal
+        self.terminal = terminal  # as it was at first, so without later closures, outages and shifts
         #: The number of steps recorded, which is also the index of the next.
         self.step = 0
         #: By crane: where it stood at the start and after each step, and the call and bay that it worked in each.

@@ -36,7 +36,7 @@ def has_pauses(terminal: Terminal) -> bool:
 
 def horizons(case: Case, log: Logbook, calls: Sequence[Call], berths: Plan) -> list[int]:
     """The horizons to try, in steps. NEVER alone if the terminal needs none."""
-    terminal = log.terminal
+    terminal = case.terminals[0]
     recurring = has_pauses(terminal) or any(closure.every for closure in terminal.closures)
     if terminal.cranes and not recurring and not has_harbour(case):
         return [NEVER]
@@ -79,7 +79,7 @@ class Timetable:
 
     def __init__(self, case: Case, log: Logbook, calls: Sequence[Call], horizon: int) -> None:
         harbour = Harbour(case)
-        terminal = log.terminal
+        terminal = case.terminals[0]
         self.tug_periods = harbour.tug_periods
         periods = 0 if horizon == NEVER else horizon // case.grid.steps + self.tug_periods
         on_duty = shifts_of(terminal, case.grid.hours) or Profile(len(terminal.cranes))

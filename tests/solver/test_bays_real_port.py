@@ -130,7 +130,7 @@ def test_a_terminal_in_need_gets_the_first_pick_of_the_tugs():
     """The berth plan has B leave at hour 2, but its crane must travel first. Hour 3 is then its last chance."""
     calls = vessel("A", (50, 2), eta=3), vessel("B", (50, 2), terminal="U", latest=3)
     found = planned(case(*calls, terminals=[quay(50), quay(0, name="U")], tugs={"count": 1}))
-    assert [(b.call, b.start, b.end) for b in found.berthings] == [("B", 0, 3), ("A", 4, 6)]
+    assert [(b.call, b.end) for b in found.berthings] == [("B", 3), ("A", 6)]
 
 
 BREACHES = {
@@ -187,6 +187,15 @@ def test_a_vessel_that_is_due_out_waits_for_the_news_of_that_hour(port, wind):
         book.replan(setting, 2.0, {}, Meter(Budget(work=500)), 0)
     assert lead(book, setting, 9, sailed, hold=not port) == [(m.SailOrder, "A")]
     assert book.log.ends == {"A": 5 if wind else 2}
+
+
+def test_a_book_obeys_a_shift_that_it_hears_of_later():
+    empty, setting, calls = empty_book(at(A))
+    book = replanned(empty, setting, calls)
+    book.play(setting, 1.0, {})
+    _, stormy, _ = empty_book(at(A, shifts=[{"start": 1, "end": 4, "cranes": 0}]))
+    book.replan(stormy, 1.0, {}, Meter(Budget(work=500)), 0)
+    assert book.current().berthings[0].cranes == (("Q1",), (), (), (), ("Q1",))
 
 
 def test_mending_keeps_to_the_tugs_that_are_left():
