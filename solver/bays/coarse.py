@@ -109,8 +109,16 @@ def eased(case: Case, names: Collection[str]) -> Case:
         else call
         for call in case.calls
     )
-    terminals = (t.but(cranes=tuple(c.but(reach=None, maintenance=()) for c in t.cranes)) for t in case.terminals)
-    return case.but(calls=tuple(calls), terminals=tuple(terminals))
+    return case.but(calls=tuple(calls), terminals=tuple(map(_open_to_all, case.terminals)))
+
+
+def _open_to_all(terminal: Terminal) -> Terminal:
+    """A terminal with no limits that waiting does not outlast. Paths may fit between closures where periods do not."""
+    cranes = tuple(
+        crane.but(reach=None, maintenance=(), outages=tuple(outage for outage in crane.outages if not outage.every))
+        for crane in terminal.cranes
+    )
+    return terminal.but(cranes=cranes, closures=tuple(closure for closure in terminal.closures if not closure.every))
 
 
 def _pinned_to(case: Case, call: Call) -> str | None:

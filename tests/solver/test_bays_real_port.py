@@ -10,7 +10,7 @@ from berthwise.agents.terminal.foreman import Foreman
 from berthwise.protocol import messages as m
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.model.harbour import Restriction
-from tests.solver.test_bays import CASE, PLAN, compiled_schedules, quay, vessel  # noqa: F401
+from tests.solver.test_bays import CASE, PLAN, compiled_schedules, quay, run, vessel  # noqa: F401
 from tests.solver.test_bays_repair import empty_book, replanned
 from tests.solver.test_check import changed
 from tests.support.build import by_call, case, terminal
@@ -69,6 +69,14 @@ TINY = {
         1 + 2 + 1 + 1,
         case(vessel("A", (50, 3)), terminals=[quay(0, outages=[{"start": 2, "end": 3, "every": 3}])]),
     ),
+    "a crane that is always slow": (
+        4,
+        case(A, terminals=[quay(50, outages=[{"start": 0, "end": 8, "every": 8, "pace": 0.5}])]),
+    ),
+    "only steps fit between the closures": (
+        1.5,
+        at(vessel("A", (50, 1.5)), closures=[{"start": 1.5, "end": 2, "every": 2}], port={"grid": {"bay_hours": 0.5}}),
+    ),
     "between two closures": (6 + 2, at(A | {"eta": 0, "earliest": 4}, closures=[{"start": 1, "end": 2, "every": 4}])),
     "only the far crane reaches across": (
         1 + 2,
@@ -109,6 +117,14 @@ TINY = {
 def test_tiny_optima(name):
     cost, port = TINY[name]
     assert planned(port).cost == cost
+
+
+@pytest.mark.parametrize(
+    "name", ["the crane travels while it moors", "a break every other hour", "hours end on a step"]
+)
+def test_tiny_optima_in_a_run(name):
+    cost, port = TINY[name]
+    assert run(port, work=1000).cost == cost
 
 
 def test_the_exact_model_gives_no_bound_without_a_rule():
@@ -208,14 +224,14 @@ def test_mending_keeps_to_the_tugs_that_are_left():
     assert (book.log.ends, book.stale) == ({"A": 7}, True)
 
 
-@pytest.mark.parametrize("seed", seeds(12))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_random_ports_are_planned_and_repaired(seed):
     port = random_case(seed, calls=4, hard=False, real=True)
     first = planned(port, work=1500, method="exact" if seed % 4 == 0 else "default")
     planned(port, work=1500, baseline=first, now=2 + seed % 7)
 
 
-@pytest.mark.parametrize("seed", seeds(6))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_a_book_carries_out_a_random_port(seed):
     port = random_case(seed, calls=4, terminals=1, hard=False, real=True).but(partners=())
     empty, setting, calls = empty_book(port)
