@@ -20,14 +20,19 @@ def load_case(source: CaseSource | None = None) -> Case:
         return source
     path = None if isinstance(source, Mapping) else Path(BUNDLED / "default.toml" if source is None else source)
     document, name = (dict(source), "case") if isinstance(source, Mapping) else (read_document(path or ""), str(path))
+    folder = path.parent if path else Path()
     if isinstance(document, dict) and isinstance(document.get("calls"), str):
         from berthwise.schedules.importing import with_schedule
 
-        return with_schedule((path.parent if path else Path()) / document.pop("calls"), document, name, {})
+        return with_schedule(folder / document.pop("calls"), document, name, folder, {})
     if isinstance(document, dict) and "schedule" in document:
         raise InputError(
             f'{name}: has a [schedule] table but names no schedule. Add calls = "FILE", or use `berthwise import`.'
         )
+    if isinstance(document, dict) and "tide" in document:
+        from berthwise.schedules.tides import with_tide
+
+        document = with_tide(document, folder, name)
     return parse(Case, document, name)
 
 

@@ -42,7 +42,8 @@ def import_(
     timezone: Annotated[str | None, Option(metavar="NAME", help="Such as Europe/Madrid.")] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="Of a workbook.")] = None,
     estimate: Annotated[
-        list[str] | None, Option(metavar="RULE=NUMBER", help="moves_per_hour, moves_per_metre, moves or length.")
+        list[str] | None,
+        Option(metavar="RULE=NUMBER", help="moves_per_hour, moves_per_metre, moves or length; or hours=stay."),
     ] = None,
     kind: Annotated[
         str | None,

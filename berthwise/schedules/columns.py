@@ -1,7 +1,7 @@
 """Which column holds what."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from berthwise.schedules.options import Columns, Reading
 from berthwise.schedules.sheets import Row, Sheet, folded, text_of
@@ -29,6 +29,20 @@ USUAL = {
     "preferred": "preferred preferredposition",
     "imo": "imo imonumber imono shipimo vesselimo",
 }
+#: Likewise for the roles that only some cases have a use for. These play no part in finding the header.
+OPTIONAL = {
+    "berth": "berth berths berthname berthno berthnumber berthcode berthid berthingquay liegeplatz atraque muelle "
+    "berço berco 선석",
+    "draft_out": "draftout draughtout outbounddraft outbounddraught departuredraft departuredraught draftdeparture "
+    "sailingdraft sailingdraught depdraft tiefgangabfahrt caladosalida caladosaída 출항흘수",
+    "loa": "loa lengthoverall",
+    "beam": "beam breadth width vesselbeam breite manga boca largeur 선폭",
+    "rows": "rows containerrows rowsacross",
+    "tugs": "tugs tugboats nooftugs numberoftugs schlepper remolcadores rebocadores 예선",
+}
+#: The draft, in a list that tells it from the outbound one.
+DRAFT_IN = "draftin draughtin inbounddraft inbounddraught arrivaldraft arrivaldraught draftarrival arrdraft "
+DRAFT_IN += "tiefgangankunft caladollegada caladoentrada 입항흘수"
 _NAMES = {role: names.split() for role, names in USUAL.items()}
 _KNOWN = {name for names in _NAMES.values() for name in names}
 _TIME = ("time", "zeit", "uhrzeit", "hora", "시간")
@@ -87,11 +101,35 @@ def _usual(sheet: Sheet, role: str) -> list[int]:
     return []
 
 
-def roles(sheet: Sheet, reading: Reading) -> dict[str, list[int]]:
+def _optional(sheet: Sheet, names: str) -> list[int]:
+    """The columns with the first of these headers that there is. A remark in brackets may count: Draft (out)."""
+    for name in names.split():
+        spellings = (name, f"{name}m")
+        if found := [k for k, own in enumerate(sheet.header) if folded(own) in spellings or _key(own) in spellings]:
+            return found
+    return []
+
+
+def passed_over(sheet: Sheet, found: dict[str, list[int]]) -> list[str]:
+    """The headers that would be read for a case with a use for them."""
+    used = {k for own in found.values() for k in own}
+    return [sheet.header[k] for names in OPTIONAL.values() for k in _optional(sheet, names) if k not in used]
+
+
+def roles(sheet: Sheet, reading: Reading, wanted: Collection[str]) -> dict[str, list[int]]:
+    """The columns of each role that has any. Of the OPTIONAL roles, only the `wanted` ones are looked for."""
     found = {
-        role: [named(sheet, name, f"schedule.columns.{role}") for name in names] or _usual(sheet, role)
+        role: [named(sheet, name, f"schedule.columns.{role}") for name in names]
         for role, names in dict(reading.columns).items()
     }
+    optional = {role: OPTIONAL[role] for role in OPTIONAL if role in wanted}
+    optional |= {"draft": DRAFT_IN} if "draft_out" in wanted else {}
+    for role, names in optional.items():
+        if not found[role] and (columns := _optional(sheet, names)):
+            found[role] = [_only(sheet, columns)]
+    for role in found:
+        if not found[role] and role in USUAL:
+            found[role] = _usual(sheet, role)
     found["moves"] = found["moves"] or [k for part in ("discharge", "load", "restow") for k in _usual(sheet, part)]
     for role in ("vessel", "eta"):
         if not found[role]:
@@ -100,7 +138,7 @@ def roles(sheet: Sheet, reading: Reading) -> dict[str, list[int]]:
                 f"{sheet.source}: no column was recognised as the {role}. Name it in [schedule.columns], "
                 f'as {role} = "HEADER". The header was taken to be: {seen}'
             )
-    for role in ("length", "draft", "preferred"):
+    for role in ("length", "draft", "preferred", "draft_out", "loa", "beam"):
         for header in (
             sheet.header[k] for k in found[role] if re.search(r"\b(ft|feet|cm|dm)\b", sheet.header[k], re.I)
         ):

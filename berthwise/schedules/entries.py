@@ -1,6 +1,6 @@
 """From a sheet's rows to entries: what the schedule says of each call."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
@@ -14,6 +14,10 @@ from berthwise.solver.errors import InputError
 #: What is believable, and whether it comes whole. That often tells a decimal mark from a thousands separator.
 RANGES = {"length": (1, 700, False), "draft": (0, 40, False), "preferred": (0, 1e5, False), "moves": (0, 1e5, True)}
 RANGES |= {"min_cranes": (0, 100, True), "max_cranes": (1, 100, True)}
+RANGES |= {"draft_out": (0, 40, False), "loa": (1, 700, False), "beam": (1, 130, False)}
+RANGES |= {"rows": (0, 50, True), "tugs": (0, 20, True)}
+#: For any other role, a zero stands for unknown.
+MAY_BE_ZERO = ("moves", "preferred", "min_cranes", "tugs")
 
 
 @dataclass
@@ -23,7 +27,8 @@ class Entry:
     eta: datetime
     etd: datetime | None = None
     terminal: str = ""
-    keys: dict[str, Any] = field(default_factory=dict)  # of the call
+    keys: dict[str, Any] = field(default_factory=dict)  # of the call, and its beam
+    berth: str = ""
 
 
 class Notes:
@@ -49,11 +54,14 @@ def _cell(row: Row, column: int) -> Any:
 
 
 class SheetReader:
-    def __init__(self, sheet: Sheet, reading: Reading, notes: Notes) -> None:
-        self.sheet, self.reading, self.notes, self.roles = sheet, reading, notes, columns.roles(sheet, reading)
+    def __init__(self, sheet: Sheet, reading: Reading, notes: Notes, wanted: Collection[str] = ()) -> None:
+        self.sheet, self.reading, self.notes = sheet, reading, notes
+        self.roles = columns.roles(sheet, reading, wanted)
         self.order = self._order()
         used = ", ".join(f"{role} from {' + '.join(sheet.header[k] for k in own)}" for role, own in self.roles.items())
         notes.lines.append(f"{sheet.source} ({sheet.form}): {len(sheet.rows):,} rows; {used}.")
+        if unused := columns.passed_over(sheet, self.roles):
+            notes.lines.append(f"  not read, as the case has no use for them: {', '.join(unused)}")
 
     def _error(self, number: int, column: int, cell: Any, fault: str) -> InputError:
         return InputError(
@@ -164,7 +172,7 @@ class SheetReader:
         for number, row, eta in wanted:
             words = {
                 role: " ".join(text_of(_cell(row, k)) for k in self.roles.get(role, ()))
-                for role in ("vessel", "terminal", "imo")
+                for role in ("vessel", "terminal", "imo", "berth")
             }
             keys: dict[str, Any] = {"imo": words["imo"]} if words["imo"] else {}
             for role in (role for role in RANGES if role in self.roles):
@@ -177,6 +185,8 @@ class SheetReader:
                             row[column],
                             f"is not a number from {least:g} to {most:g}. Correct it, or check --decimal.",
                         )
-                    if value or role in ("moves", "preferred", "min_cranes"):  # elsewhere a zero stands for unknown
+                    if value or role in MAY_BE_ZERO:
                         keys[role] = keys.get(role, 0) + value
-            yield Entry(f"row {number}", words["vessel"], eta, self._time(number, row, "etd"), words["terminal"], keys)
+            etd = self._time(number, row, "etd")
+            berth = "" if values.blank(words["berth"]) else words["berth"]
+            yield Entry(f"row {number}", words["vessel"], eta, etd, words["terminal"], keys, berth)

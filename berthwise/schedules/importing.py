@@ -7,13 +7,16 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime, time
 from functools import partial
 from itertools import chain, count
+from pathlib import Path
 from typing import Any
 
 from berthwise.files import PathLike, read_bytes, read_document
 from berthwise.schedules import columns, port_call
 from berthwise.schedules.entries import Entry, Notes, SheetReader
 from berthwise.schedules.options import Reading
+from berthwise.schedules.particulars import Particulars
 from berthwise.schedules.sheets import folded, read_sheet
+from berthwise.schedules.tides import with_tide
 from berthwise.schedules.voyages import voyages
 from berthwise.solver.errors import InputError
 from berthwise.solver.model import limits
@@ -39,15 +42,21 @@ def import_schedule(
 
     `options` override the keys of its `[schedule]` table, and its `timezone`. `notes` is told what was read.
     """
-    given = terminals if isinstance(terminals, Mapping) else read_document(terminals)
-    return with_schedule(
-        schedule, given, "terminals" if isinstance(terminals, Mapping) else str(terminals), options or {}, notes
-    )
+    if isinstance(terminals, Mapping):
+        return with_schedule(schedule, terminals, "terminals", Path(), options or {}, notes)
+    given = read_document(terminals)
+    return with_schedule(schedule, given, str(terminals), Path(terminals).parent, options or {}, notes)
 
 
 def with_schedule(
-    schedule: PathLike, given: Any, source: str, options: Mapping[str, Any], notes: Callable[[str], None] = _to_stderr
+    schedule: PathLike,
+    given: Any,
+    source: str,
+    folder: Path,
+    options: Mapping[str, Any],
+    notes: Callable[[str], None] = _to_stderr,
 ) -> Case:
+    """The case `given`, with its calls from a schedule. A table of tides that it names is looked for in `folder`."""
     if not (isinstance(given, Mapping) and isinstance(given.get("schedule", {}), Mapping)):
         raise InputError(f"{source}: must be a case, and its `schedule` a table. See `berthwise init`.")
     document, own = dict(given), dict(options)
@@ -55,10 +64,12 @@ def with_schedule(
     reading, told = parse(Reading, document.pop("schedule", {}) | own, f"{source}: schedule"), Notes()
     # Whatever depends on the calls or on the start is checked later.
     outline = {key: document[key] for key in ("start", "timezone", "terminals") if key in document}
+    if isinstance(grid := document.get("grid"), Mapping):
+        outline["grid"] = {key: grid[key] for key in ("hours", "metres") if key in grid}
     long_ago = {"start": "0002-01-01" + "T00:00Z" * bool(outline.get("timezone"))}
     bare = parse(Case, long_ago | outline | {"calls": [], "terminals": _bare(outline)}, source)
     try:
-        case = _Import(schedule, document, source, bare, reading, told).case()
+        case = _Import(schedule, document, source, folder, bare, reading, told).case()
     except InputError:  # a kind of ValueError, which names its own file
         raise
     except ValueError as error:
@@ -68,17 +79,30 @@ def with_schedule(
 
 
 def _bare(document: Mapping[str, Any]) -> Any:
+    """The terminals with nothing that could hold a timestamp. One crane stands for all."""
     terminals = document.get("terminals")
     if not (isinstance(terminals, list | tuple) and all(isinstance(terminal, Mapping) for terminal in terminals)):
         return terminals or []
-    return [{"id": t.get("id"), "quay": 1, "cranes": [{"id": "Q"}]} for t in terminals]
+    kept = ("id", "quay", "berths", "mooring", "unmooring")
+    return [
+        {key: t[key] for key in kept if key in t} | {"cranes": [{"id": "Q"}] if t.get("cranes") else []}
+        for t in terminals
+    ]
 
 
 class _Import:
     def __init__(
-        self, path: PathLike, document: dict[str, Any], source: str, bare: Case, reading: Reading, notes: Notes
+        self,
+        path: PathLike,
+        document: dict[str, Any],
+        source: str,
+        folder: Path,
+        bare: Case,
+        reading: Reading,
+        notes: Notes,
     ) -> None:
         self.path, self.document, self.source, self.reading, self.notes = path, document, source, reading, notes
+        self.folder, self.particulars = folder, Particulars(bare, document, reading, notes)
         self.zone, self.start = bare.timezone, moment(bare, 0) if "start" in document else None
         self.terminals = {folded(t.id): t.id for t in bare.terminals} | {
             folded(k): v for k, v in reading.terminals.items()
@@ -113,7 +137,7 @@ class _Import:
             sheet = read_sheet(
                 self.path, partial(columns.merit, reading=self.reading), self.reading.encoding, self.reading.sheet
             )
-            reader = SheetReader(sheet, self.reading, self.notes)
+            reader = SheetReader(sheet, self.reading, self.notes, self.particulars.wanted)
             if not (entries := list(reader.entries(self._in_window))):
                 raise InputError(f"{self.notes}\n{self.path}: no call is left. Check the dates and filters.")
         if len(entries) > limits.CALLS:
@@ -133,8 +157,10 @@ class _Import:
             raise InputError(
                 f"{self.source}: names a schedule as its calls. Import that first, then give the result as --terminals."
             )
-        known = parse(Case, self.document, self.source) if self.document.get("calls") else None
-        calls, new = port_call.updates(events, str(self.path), known, self.notes)
+        known = None
+        if self.document.get("calls"):
+            known = parse(Case, with_tide(self.document, self.folder, self.source), self.source)
+        calls, new = port_call.updates(events, str(self.path), known, self.notes, self.particulars.names)
         if known:
             self.document = known.to_dict()
             gone = {call.id for call in known.calls} - {call["id"] for call in calls}
@@ -163,7 +189,8 @@ class _Import:
         calls += self._calls(entries, Counter(call["id"] for call in calls))
         self.notes.lines.append(f"  {len(calls):,} calls")
         start = {"start": self.start} if self.start else {}
-        return parse(Case, {"format": 1} | self.document | start | {"calls": calls}, f"{self.path} with {self.source}")
+        document = with_tide({"format": 1} | self.document | start | {"calls": calls}, self.folder, self.source)
+        return parse(Case, document, f"{self.path} with {self.source}")
 
     def _hours(self, entry: Entry, moment: datetime) -> float:
         try:
@@ -173,6 +200,9 @@ class _Import:
 
     def _calls(self, entries: list[Entry], taken: Counter[str]) -> Iterator[dict[str, Any]]:
         seen, lacking, slips = set(), set(), 0
+        rule = self.reading.estimate
+        estimated = (rule.moves_per_hour, rule.moves_per_metre, rule.moves) != (None, None, None)
+        no_moves = not (taken or estimated or any("moves" in entry.keys for entry in entries))
         for entry in sorted(entries, key=lambda entry: self._hours(entry, entry.eta)):
             call = {
                 "id": entry.vessel,
@@ -193,12 +223,13 @@ class _Import:
                     )
                 del call["due"]
                 self.notes.mark("kept with no ETD, as it lies before the ETA", entry.place)
-            if (key := repr(call)) in seen:
+            if (key := repr((call, entry.berth))) in seen:
                 self.notes.mark("skipped as the same as another", entry.place)
-            elif missing := self._estimate(call, entry):
+            elif missing := self._estimate(call, entry, by_stay=no_moves or bool(rule.hours)):
                 self.notes.mark(f"skipped for want of {missing}", entry.place)
                 lacking.add(missing)
             else:
+                self.particulars.add(call, entry)
                 yield self._completed(call, taken)
             seen.add(key)
         if lacking and not taken:
@@ -213,12 +244,19 @@ class _Import:
         most, vessel = call.get("max_cranes") or max(call.get("min_cranes", 1), by_length), call["id"]
         name = next(name for name in chain([vessel], (f"{vessel} ({k})" for k in count(2))) if not taken[name])
         taken[name] += 1
-        call = call | {"id": name, "length": round(call["length"] + self.reading.gap, 6), "max_cranes": int(most)}
+        call = call | {"id": name, "length": round(call["length"] + self.reading.gap, 6)}
+        call |= {} if "hours" in call else {"max_cranes": int(most)}
         return call if name == vessel else call | {"vessel": vessel}
 
     def _terminal(self, entry: Entry) -> str:
-        if name := self.terminals.get(folded(entry.terminal)) or (None if entry.terminal else self.only):
+        implied = None if entry.terminal else self.only or self.particulars.terminal_of(entry)
+        if name := self.terminals.get(folded(entry.terminal)) or implied:
             return name
+        if not entry.terminal and entry.berth and (berths := self.particulars.owners):
+            raise ValueError(
+                f"{entry.place}: unknown berth {entry.berth!r}. {suggestion(entry.berth, berths)} "
+                "Or map it in [schedule.berths], or name the column of terminals in [schedule.columns]."
+            )
         if not entry.terminal:
             raise ValueError(
                 f"{entry.place}: names no terminal, and there are several. "
@@ -230,23 +268,33 @@ class _Import:
             f"{suggestion(entry.terminal, set(self.terminals.values()))} {remedy}"
         )
 
-    def _estimate(self, call: dict[str, Any], entry: Entry) -> str:
-        """Fill in what the user has asked to. Returns what is still missing."""
+    def _estimate(self, call: dict[str, Any], entry: Entry, by_stay: bool) -> str:
+        """Fill in what the user has asked to. Returns what is still missing.
+
+        A call gets its stay as `hours` if its terminal has no cranes; or with `by_stay`, if nothing gives it moves.
+        """
         rule = self.reading.estimate
         if "length" not in call:
             if rule.length is None:
                 return "a length"
             call["length"] = rule.length
             self.notes.mark("with an estimated length", entry.place)
-        if "moves" not in call:
+        terminal = self.particulars.terminals.get(call["terminal"])
+        if terminal and not terminal.cranes:
+            if "due" not in call:
+                return "an ETD"
+            self.particulars.take_stay(call, entry, terminal)
+        elif "moves" not in call:
             by_hour = (
                 rule.moves_per_hour * (call["due"] - call["eta"]) if rule.moves_per_hour and "due" in call else None
             )
             by_length = rule.moves_per_metre and rule.moves_per_metre * call["length"]
-            if (
-                moves := next((moves for moves in (by_hour, by_length, rule.moves) if moves is not None), None)
-            ) is None:
-                return "moves"
-            call["moves"] = round(moves)
-            self.notes.mark("with estimated moves", entry.place)
+            moves = next((moves for moves in (by_hour, by_length, rule.moves) if moves is not None), None)
+            if moves is not None:
+                call["moves"] = round(moves)
+                self.notes.mark("with estimated moves", entry.place)
+            elif by_stay and terminal and "due" in call:
+                self.particulars.take_stay(call, entry, terminal)
+            else:
+                return "moves or an ETD" if by_stay else "moves"
         return ""

@@ -27,6 +27,12 @@ class Columns(Record):
     max_cranes: Names = ()
     preferred: Names = ()
     imo: Names = ()
+    berth: Names = ()
+    draft_out: Names = ()
+    loa: Names = ()
+    beam: Names = ()
+    rows: Names = ()
+    tugs: Names = ()
 
 
 class Estimate(Record):
@@ -36,12 +42,14 @@ class Estimate(Record):
     moves_per_metre: Positive | None = None
     moves: Amount | None = None
     length: Positive | None = None
+    hours: Literal["stay"] | None = None  # from ETA to ETD, in place of moves
 
 
 class Reading(Record):
     columns: Columns = Columns()
     where: dict[Name, Names] = {}  # noqa: RUF012 (pydantic copies defaults)
     terminals: dict[Name, Name] = {}  # noqa: RUF012
+    berths: dict[Name, Name] = {}  # noqa: RUF012
     estimate: Estimate = Estimate()
     gap: Amount = 0
     since: Moment = Field(None, alias="from")

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
@@ -19,13 +20,17 @@ from berthwise.solver.errors import InputError
 from berthwise.solver.model.case import Case, in_hindsight, moment
 from berthwise.solver.model.fields import hours_between, parse
 from berthwise.solver.model.plan import Plan
+from berthwise.solver.tolerances import DUST
 
-HEADER = ("Kind", "Name", "Terminal", "Position (m)", "Start", "End", "Buffer (h)", "Cranes", "Cost")
+#: Each column, with its width in a workbook. Only a plan that names berths has the column for them.
+COLUMNS = {"Kind": 12, "Name": 26, "Terminal": 14, "Berth": 12, "Position (m)": 12, "Start": 17, "End": 17}
+COLUMNS |= {"Buffer (h)": 10, "Cranes": 44, "Cost": 12}
+REQUIRED = ("Name", "Terminal", "Position (m)", "Start", "End")
 _CRANE = r'"(?:[^"\\]|\\.)*"|[^\s";]+'
 
 
 def _gangs_in_words(gangs: Sequence[Sequence[str]]) -> str:
-    """As `Q1 Q2 x3; Q1`: three periods with two cranes, and the rest of the stay with one."""
+    """As `Q1 Q2 x3; Q1`: three periods with two cranes, and the rest of the stay with one. `none` is no crane."""
     runs = [
         (
             " ".join(
@@ -48,7 +53,13 @@ def _gangs(words: str, periods: int) -> list[list[str]]:
     return gangs
 
 
-def _rows(case: Case, plan: Plan, baseline: Plan | None) -> Iterator[tuple[Any, ...]]:
+def _table(case: Case, plan: Plan, baseline: Plan | None) -> list[list[Any]]:
+    """The header, and then the rows."""
+    header = [name for name in COLUMNS if name != "Berth" or any(b.berth for b in plan.berthings)]
+    return [header, *([row.get(name) for name in header] for row in _rows(case, plan, baseline))]
+
+
+def _rows(case: Case, plan: Plan, baseline: Plan | None) -> Iterator[dict[str, Any]]:
     def time(hours: float) -> Any:
         """Local time, with its offset only in the hour that occurs twice."""
         if (at := moment(case, hours)) is None:
@@ -63,42 +74,39 @@ def _rows(case: Case, plan: Plan, baseline: Plan | None) -> Iterator[tuple[Any, 
         charges(as_carried_out(case, plan) if plan.carried_out else in_hindsight(case), plan, baseline), by="call"
     )
     for b in plan.berthings:
-        yield (
-            "call",
-            b.call,
-            b.terminal,
-            b.position,
-            time(b.start),
-            time(b.end),
-            b.buffer,
-            _gangs_in_words(b.cranes),
-            costs.get(b.call, 0.0),
-        )
+        yield {
+            "Kind": "call",
+            "Name": b.call,
+            "Terminal": b.terminal,
+            "Berth": b.berth,
+            "Position (m)": b.position,
+            "Start": time(b.start),
+            "End": time(b.end),
+            "Buffer (h)": b.buffer,
+            "Cranes": _gangs_in_words(b.cranes),
+            "Cost": costs.get(b.call, 0.0),
+        }
     for sent in plan.outsourced:
-        yield "outsourced", sent.call, sent.partner, None, None, None, None, None, costs[sent.call]
+        yield {"Kind": "outsourced", "Name": sent.call, "Terminal": sent.partner, "Cost": costs[sent.call]}
     for service in plan.maintenance:
-        yield (
-            "maintenance",
-            service.crane,
-            None,
-            service.position,
-            time(service.start),
-            time(service.end),
-            None,
-            None,
-            None,
-        )
+        yield {
+            "Kind": "maintenance",
+            "Name": service.crane,
+            "Position (m)": service.position,
+            "Start": time(service.start),
+            "End": time(service.end),
+        }
     if plan.carried_out:
-        yield "carried out", *[None] * (len(HEADER) - 1)
+        yield {"Kind": "carried out"}
 
 
 def write_csv(path: Path, case: Case, plan: Plan, baseline: Plan | None = None) -> None:
     buffer = io.StringIO()
     rows = (
         [as_text(f"{cell:.15g}" if isinstance(cell, float) else cell) for cell in row]
-        for row in _rows(case, plan, baseline)
+        for row in _table(case, plan, baseline)
     )
-    csv.writer(buffer).writerows([HEADER, *rows])
+    csv.writer(buffer).writerows(rows)
     write_text(path, "\ufeff" + buffer.getvalue())  # the mark tells Excel that it is UTF-8
 
 
@@ -108,24 +116,25 @@ def write_xlsx(path: Path, case: Case, plan: Plan, baseline: Plan | None = None)
     book = openpyxl.Workbook()
     sheet = book.active
     sheet.title, sheet.freeze_panes = "Plan", "C2"
-    for number, row in enumerate([HEADER, *_rows(case, plan, baseline)], 1):
+    table = _table(case, plan, baseline)
+    for number, row in enumerate(table, 1):
         for column, value in enumerate(row, 1):
             cell = sheet.cell(number, column, value)
             if isinstance(value, str):
                 cell.data_type, cell.quotePrefix = "s", value.startswith("=")
             cell.number_format = "yyyy-mm-dd hh:mm" if isinstance(value, datetime) else cell.number_format
             cell.font = openpyxl.styles.Font(bold=number == 1)
-    for letter, width in zip("ABCDEFGHI", (12, 26, 14, 12, 17, 17, 10, 44, 12), strict=True):
-        sheet.column_dimensions[letter].width = width
+    for letter, name in zip("ABCDEFGHIJ", table[0], strict=False):
+        sheet.column_dimensions[letter].width = COLUMNS[name]
     book.save(buffer := io.BytesIO())
     write_text(path, buffer.getvalue())
 
 
 def read_plan(path: PathLike, case: Case) -> Plan:
     """The column of costs is not read."""
-    keys = list(map(folded, HEADER))
+    keys = list(map(folded, COLUMNS))
     sheet, start = read_sheet(path, lambda row: len(set(keys) & set(map(folded, row)))), moment(case, 0)
-    for name in (name for name in HEADER[1:6] if folded(name) not in map(folded, sheet.header)):
+    for name in (name for name in REQUIRED if folded(name) not in map(folded, sheet.header)):
         raise InputError(f"{path}: has no column {name!r}. Start from the sheet that `plan --out` writes.")
     rows = [
         (number, dict.fromkeys(keys) | dict(zip(map(folded, sheet.header), row, strict=False)))
@@ -143,6 +152,23 @@ def read_plan(path: PathLike, case: Case) -> Plan:
         text = cell if isinstance(cell, str) else text_of(cell)
         text = text[1:] if text not in exact and text.startswith("'") else text
         return text if text in exact else names.get(folded(text), text.strip())
+
+    berths = {berth.id: berth for terminal in case.terminals for berth in terminal.berths}
+
+    def berth_of(cell: Any) -> str | None:
+        """As the case spells it. An unknown one is left for the checker to name."""
+        if cell in berths:
+            return str(cell)
+        text = text_of(cell).removeprefix("'")
+        if text in berths or values.blank(text):
+            return text if text in berths else None
+        return next((name for name in berths if folded(name) == folded(text)), text)
+
+    def position_of(cell: Any, berth: str | None) -> float:
+        """In a berth it may be left out, for the berth's left end."""
+        if berth in berths and values.blank(cell):
+            return round(math.ceil(berths[berth].stretch[0] / case.grid.metres - DUST) * case.grid.metres, 9)
+        return number_of(cell)
 
     def number_of(cell: Any) -> float:
         found = [value for mark in ".," if (value := values.number(cell, mark)) is not None]
@@ -180,8 +206,9 @@ def read_plan(path: PathLike, case: Case) -> Plan:
             elif kind == "outsourced":
                 document["outsourced"].append({"call": name, "partner": name_of(row["terminal"])})
             elif kind in ("call", "maintenance"):
+                berth = berth_of(row["berth"])
                 stay = {
-                    "position": number_of(row["positionm"]),
+                    "position": position_of(row["positionm"], berth),
                     "start": on_grid(hours_of(row["start"])),
                     "end": on_grid(hours_of(row["end"])),
                 }
@@ -197,6 +224,7 @@ def read_plan(path: PathLike, case: Case) -> Plan:
                 buffer = 0.0 if values.blank(row["bufferh"]) else number_of(row["bufferh"])
                 document["berthings"].append(
                     {"call": name, "terminal": name_of(row["terminal"]), **stay, "buffer": buffer, "cranes": cranes}
+                    | ({"berth": berth} if berth else {})
                 )
             else:
                 raise ValueError(f"unknown kind {text_of(row['kind'])!r}. Use call, maintenance or outsourced.")

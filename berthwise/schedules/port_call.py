@@ -2,6 +2,7 @@
 
 import uuid
 from collections import defaultdict
+from collections.abc import Collection
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ from pydantic import AwareDatetime, Field, RootModel
 
 from berthwise.schedules.dcsa import Open, Vessel
 from berthwise.schedules.entries import Entry, Notes
-from berthwise.schedules.sheets import folded
+from berthwise.schedules.sheets import folded, text_of
 from berthwise.solver.errors import InputError
 from berthwise.solver.model.case import Case, in_hindsight, moment
 from berthwise.solver.model.fields import hours_between, parse
@@ -25,6 +26,7 @@ class _Visit(Open):
 
 
 class _Location(Open):
+    locationName: Any = None
     facility: dict[str, str] = Field(default_factory=dict)
 
 
@@ -114,8 +116,13 @@ def _berth_time(events: list[_Event], kinds: tuple[str, ...]) -> datetime | None
     return sorted(stamps, key=lambda stamp: stamp.classifierCode == "ACT")[-1].serviceDateTime if stamps else None
 
 
-def updates(content: Any, source: str, case: Case | None, notes: Notes) -> tuple[list[dict[str, Any]], list[Entry]]:
-    """The case's calls with their new ETAs, and the visits that it does not have."""
+def updates(
+    content: Any, source: str, case: Case | None, notes: Notes, berths: Collection[str] = ()
+) -> tuple[list[dict[str, Any]], list[Entry]]:
+    """The case's calls with their new ETAs, and the visits that it does not have.
+
+    A location's name may be anything, so it counts as a berth only if it is among `berths`, which are folded.
+    """
     listed = content.get("events", [content]) if isinstance(content, dict) else content
     events: list[_Event] = parse(RootModel[Annotated[list[_Event], Field(max_length=200_000)]], listed, source).root
     notes.lines.append(f"{source} (DCSA Port Call): {len(events):,} events.")
@@ -149,6 +156,8 @@ def updates(content: Any, source: str, case: Case | None, notes: Notes) -> tuple
             entry.terminal = next(
                 (code for e in visit if (code := e.portCallService.serviceLocation.facility.get("facilityCode"))), ""
             )
+            places = (text_of(e.portCallService.serviceLocation.locationName) for e in reversed(visit))
+            entry.berth = next((name for name in places if name and folded(name) in berths), "")
             for forecasts in [e.movesForecasts for e in visit if e.movesForecasts][-1:]:
                 entry.keys["moves"] = sum(
                     _units(f.get(key)) for f in forecasts for key in ("loadUnits", "dischargeUnits", "restowUnits")
@@ -195,7 +204,7 @@ def port_call_events(case: Case, plan: Plan) -> dict[str, Any]:
                     "portCallService": {
                         "portCallServiceID": str(uuid.uuid5(visit, kind)),
                         **service,
-                        "serviceLocation": {"locationName": b.terminal[:100]},
+                        "serviceLocation": {"locationName": (b.berth or b.terminal)[:100]},
                     },
                     "vessel": {"vesselName": (call.vessel or call.id)[:50]}
                     | ({"vesselIMONumber": call.imo} if call.imo and len(call.imo) in (7, 8) else {}),

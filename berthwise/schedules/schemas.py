@@ -16,6 +16,8 @@ def case_schema() -> dict[str, Any]:
         "schedule": reading,
         "calls": {"anyOf": [schema["properties"]["calls"], {"type": "string"}]},
     }
+    tide = schema["$defs"]["Tide"]["properties"]
+    tide["levels"] = {"anyOf": [tide["levels"], {"type": "string"}]}
     return DIALECT | schema
 
 

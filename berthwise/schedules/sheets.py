@@ -28,6 +28,7 @@ class Sheet(NamedTuple):
     form: str  # how it was read, in words
     header: list[str]
     rows: list[tuple[int, Row]]  # with their numbers in the file; none is empty
+    top: list[tuple[int, Row]]  # likewise, those down to the header and with it
 
 
 def text_of(cell: Any) -> str:
@@ -42,15 +43,22 @@ def folded(cell: Any) -> str:
 
 
 def read_sheet(
-    path: PathLike, merit: Callable[[Row], int], encoding: str | None = None, sheet: str | None = None
+    path: PathLike,
+    merit: Callable[[Row], int],
+    encoding: str | None = None,
+    sheet: str | None = None,
+    option: str | None = "--encoding",
 ) -> Sheet:
-    """The header is the first row with the most `merit`. That also decides between delimiters, and between sheets."""
+    """The header is the first row with the most `merit`. That also decides between delimiters, and between sheets.
+
+    `option` is how the user could name the encoding.
+    """
     data = read_bytes(path, limits.SCHEDULE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or a locked Excel file. Save it as XLSX or CSV, with no password.")
     try:
         readings = list(
-            _workbook(path, data, sheet) if data.startswith(b"PK\x03\x04") else _delimited(path, data, encoding)
+            _workbook(path, data, sheet) if data.startswith(b"PK\x03\x04") else _delimited(path, data, encoding, option)
         )
         tops = [(form, _top(rows), rows) for form, rows in readings]
         merits = [[merit(row) for row in top] or [0] for _, top, _ in tops]
@@ -66,7 +74,8 @@ def read_sheet(
         raise InputError(f"{path}: is not valid CSV: {error}. Look for a quotation mark that is not closed.") from None
     except (zipfile.BadZipFile, KeyError, SyntaxError, OSError, TypeError) as error:
         raise InputError(f"{path}: is not a sound XLSX file ({error}). Save it again, or as CSV.") from None
-    return Sheet(str(path), form, list(map(text_of, top[at] if top else ())), rows)
+    header = list(map(text_of, top[at] if top else ()))
+    return Sheet(str(path), form, header, rows, list(_filled(path, enumerate(top[: at + 1], 1))))
 
 
 def _filled(path: PathLike, numbered: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
@@ -93,10 +102,12 @@ def _top(rows: Iterator[Row]) -> list[Row]:
     return list(islice(rows, TOP))
 
 
-def _delimited(path: PathLike, data: bytes, encoding: str | None) -> Iterator[tuple[str, Iterator[Row]]]:
+def _delimited(
+    path: PathLike, data: bytes, encoding: str | None, option: str | None
+) -> Iterator[tuple[str, Iterator[Row]]]:
     if max(data.count(b"\n"), data.count(b"\r")) > limits.SCHEDULE_ROWS + TOP:
         raise _too_long(path)
-    text, encoding = decoded(data, path, encoding, "--encoding")
+    text, encoding = decoded(data, path, encoding, option)
     for delimiter, name in {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}.items():
         rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
         yield f"{encoding}, {name}", _whole(path, rows)

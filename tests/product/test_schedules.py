@@ -114,7 +114,7 @@ DOUBTS = [
     (CLEAN.replace("294.5", "294").replace("1500", "2.000"), "--decimal", {"decimal": ","}),
     (CLEAN.replace("Birch", "Капитан").encode("cp1251"), "--encoding", {"encoding": "cp1251"}),
     (CLEAN.replace("06:00", "06:00Z"), "--timezone", {"timezone": "UTC"}),
-    (CLEAN.replace("Moves", "Agent"), "--estimate", {"estimate": {"moves_per_metre": 3}}),
+    (CLEAN.replace("ETD,Moves", "Noted,Agent"), "--estimate", {"estimate": {"moves_per_metre": 3}}),
     (
         CLEAN.replace("South", "Quay 7"),
         r"row 3: unknown terminal .*\[schedule.terminals\]",
