@@ -11,9 +11,9 @@ from berthwise.solver.model.fields import Amount, Name, Positive, Record, sugges
 
 
 class Disruption(Record):
-    kind: Literal["none", "closure", "breakdown", "delays"]
+    kind: Literal["none", "closure", "breakdown", "delays", "restriction", "shift"]
     name: Name | None = None
-    #: Of the quay, of the cranes or of the calls.
+    #: Of the quay, of the cranes or of the calls. A restriction holds that share of the calls, the longest first.
     share: Annotated[Positive, Field(le=1)] = 0.5
     #: How long it lasts, or the longest delay.
     hours: Positive = 24
@@ -46,9 +46,17 @@ class Disruption(Record):
             "start": start,
             "end": start + self.hours,
         }
+        if self.kind == "restriction":
+            lengths = sorted((call.overall for call in case.calls), reverse=True)
+            del event["terminal"]
+            event["min_length"] = lengths[max(1, round(self.share * len(lengths))) - 1]
+            return [event | ({"terminals": [self.terminal]} if self.terminal else {})]
         if self.kind == "closure":
             return [event | {"stretch": [0, self.share * terminal.quay]}]
-        broken = rng.sample(terminal.cranes, max(1, round(self.share * len(terminal.cranes))))
+        lost = min(len(terminal.cranes), max(1, round(self.share * len(terminal.cranes))))
+        if self.kind == "shift":
+            return [event | {"cranes": len(terminal.cranes) - lost}]
+        broken = rng.sample(terminal.cranes, lost)
         return [event | {"crane": crane.id, "pace": self.pace} for crane in broken]
 
     def _known(self, strikes: float) -> float:

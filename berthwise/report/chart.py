@@ -10,11 +10,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from berthwise.report import story, tables
+from berthwise.report import phases, story, tables
 from berthwise.report.labels import fit
-from berthwise.report.svg import BLUE, GREEN, GUEST, INK, ORANGE, OWN, PURPLE, VERMILION, styled, to_svg
+from berthwise.report.svg import BLUE, FAINT, GREEN, GUEST, INK, ORANGE, OWN, PURPLE, VERMILION, styled, to_svg
 from berthwise.solver.model.case import Case, moment, when
-from berthwise.solver.model.parts import Call, Terminal
+from berthwise.solver.model.parts import Berth, Call, Period, Terminal
 from berthwise.solver.model.plan import Berthing, Plan, Recovery
 
 #: A longer plan is cut into several charts, so that its labels stay readable.
@@ -22,6 +22,40 @@ MOST_HOURS, MOST_CHARTS = 216, 30
 WIDTH = 12.0  # inches
 MARGINS = (0.62, 0.3, 0.1, 0.06)  # left, bottom, right, top
 CLOSED: dict[str, Any] = {"facecolor": "#f1f3f5", "edgecolor": "#aab4be", "hatch": "///", "linewidth": 0}
+RESTRICTED: dict[str, Any] = {"facecolor": PURPLE, "alpha": 0.16, "linewidth": 0}
+STOPPED: dict[str, Any] = {"facecolor": "none", "edgecolor": "#aab4be", "hatch": "..", "linewidth": 0}
+#: Berths are named in lanes to the right of the chart, side by side where they overlap. A lane's width is in inches.
+BERTH_LANE, MOST_BERTH_LANES = 0.5, 4
+
+
+def berth_lanes(terminal: Terminal) -> list[list[Berth]]:
+    """The shortest berths come first, so that one which spans others stands beside them."""
+    lanes: list[list[Berth]] = []
+    for berth in sorted(terminal.berths, key=lambda berth: berth.stretch[1] - berth.stretch[0]):
+        left, right = berth.stretch
+        free = (lane for lane in lanes if all(b.stretch[1] <= left or right <= b.stretch[0] for b in lane))
+        if (lane := next(free, None)) is None:
+            lanes.append(lane := [])
+        lane.append(berth)
+    return lanes[:MOST_BERTH_LANES]
+
+
+def right_margin(case: Case) -> float:
+    """In inches. It is the same for all of a case's charts, so that their times line up."""
+    return MARGINS[2] + BERTH_LANE * max(len(berth_lanes(terminal)) for terminal in case.terminals)
+
+
+def legend(case: Case, plan: Plan) -> set[str]:
+    """Which of the marks that only some charts have are in these. `case` has had its events applied."""
+    calls = {call.id: call for call in case.calls}
+    marks = {phase.name for b in plan.berthings for phase in phases.phases(case, calls[b.call], b)}
+    has = {
+        "cranes": any(terminal.cranes for terminal in case.terminals),
+        "held": any(berth.single for terminal in case.terminals for berth in terminal.berths),
+        "restricted": bool(case.restrictions),
+        "stopped": any(not shift.cranes for terminal in case.terminals for shift in terminal.shifts),
+    }
+    return marks | {mark for mark, shown in has.items() if shown}
 
 
 def pages(case: Case, *plans: Plan) -> list[tuple[float, float]]:
@@ -86,7 +120,8 @@ class _Chart:
         self.calls = {call.id: call for call in case.calls}
         # High enough for the shortest vessel's name to stand on end.
         shortest = min((call.length for call in case.calls), default=terminal.quay)
-        (left, bottom, right, top), height = MARGINS, min(5.0, max(least, 0.3 * terminal.quay / shortest))
+        (left, bottom, _, top), height = MARGINS, min(5.0, max(least, 0.3 * terminal.quay / shortest))
+        right = right_margin(case)
         self.figure = Figure(figsize=(WIDTH, height + bottom + top))
         #: In an hour, and in a metre.
         self.points = (WIDTH - left - right) * 72 / (until - since), height * 72 / terminal.quay
@@ -113,16 +148,45 @@ class _Chart:
             self.axes.add_artist(Rectangle((start, stretch[0]), end - start, stretch[1] - stretch[0], gid=gid, **look))
         return shown
 
+    def _boxes(self, span: Period, stretch: tuple[float, float], tip: str, **look: Any) -> None:
+        for start, end in span.occurrences(self.since, self.until):
+            self._box(start, end, stretch, tip, **look)
+
+    def _conditions(self) -> None:
+        """Restrictions, and shifts that stop all work, across the whole quay."""
+        quay = self.terminal.span(None)
+        for rule in self.case.restrictions:
+            if rule.terminals is None or self.terminal.id in rule.terminals:
+                self._boxes(rule, quay, story.restricted(rule), **RESTRICTED)
+        for shift in self.terminal.shifts:
+            if not shift.cranes:
+                self._boxes(shift, quay, "No crane works", **STOPPED)
+
+    def _berths(self) -> None:
+        width = BERTH_LANE * 72 / self.points[0]  # in hours
+        for edge in {edge for berth in self.terminal.berths for edge in berth.stretch}:
+            self.axes.axhline(edge, color="#9aa7b4", linewidth=0.5, zorder=1.2)
+        for k, lane in enumerate(berth_lanes(self.terminal)):
+            for berth in lane:
+                (left, right), x = berth.stretch, self.until + (k + 0.08) * width
+                gid = self._tip(f"Berth {berth.id}\n{left:g} to {right:g} m")
+                look: dict[str, Any] = {"facecolor": FAINT, "edgecolor": "white", "clip_on": False}
+                self.axes.add_artist(Rectangle((x, left), 0.92 * width, right - left, gid=gid, **look))
+                if label := fit(berth.id, 0.92 * BERTH_LANE * 72 - 2, (right - left) * self.points[1] - 1):
+                    text, size, angle = label
+                    middle = (x + 0.46 * width, (left + right) / 2)
+                    self.axes.text(*middle, text, size=size, rotation=angle, ha="center", va="center")
+
     def draw(self, plan: Plan) -> None:
         terminal, moved = self.terminal, story.guests(self.case, plan)
+        self._conditions()
+        self._berths()
         for closure in terminal.closures:
-            self._box(closure.start, closure.end, terminal.span(closure.stretch), "Closed", **CLOSED)
+            self._boxes(closure, terminal.span(closure.stretch), "Closed", **CLOSED)
         for crane in terminal.cranes:
             for outage in crane.outages:
                 tip = f"{crane.id} {'slow' if outage.pace else 'out of order'}"
-                self._box(
-                    outage.start, outage.end, (0.0, terminal.quay / 60), tip, color=VERMILION, zorder=4, linewidth=0
-                )
+                self._boxes(outage, (0.0, terminal.quay / 60), tip, color=VERMILION, zorder=4, linewidth=0)
             for s in (s for s in plan.maintenance if crane.maintenance and s.crane == crane.id):
                 self._box(
                     s.start,
@@ -169,15 +233,26 @@ class _Chart:
     def _vessel(self, call: Call, b: Berthing, came_from: str | None, by_bay: bool) -> None:
         middle, stretch = b.position + call.length / 2, (b.position, b.position + call.length)
         origin, (fill, edge) = (f", from {came_from}", (GUEST, ORANGE)) if came_from else ("", (OWN, BLUE))
-        tip = f"{call.id}{origin}\n{stretch[0]:g} to {stretch[1]:g} m, {tables.gang(b)} cranes"
+        tip = f"{call.id}{origin}\n{stretch[0]:g} to {stretch[1]:g} m"
+        tip += f", berth {b.berth}" if b.berth else ""
+        tip += f", {tables.gang(b)} cranes" if any(b.cranes) else ""
+        tip += f", {story.count(call.tugs, 'tug')}" if self.case.tugs else ""
         tip += f"\nETA {when(self.case, call.eta)}"
         if b.start > call.eta:
             self.axes.plot([call.eta, b.start], [middle] * 2, ":", color=edge, marker="|", markevery=[0], zorder=1.5)
         if b.buffer:
             self._box(b.end, b.end + b.buffer, stretch, f"Buffer of {call.id}", facecolor=fill, alpha=0.4, linewidth=0)
+        for berth in self.terminal.berths:
+            if berth.id == b.berth and berth.single:
+                held = f"{call.id} holds all of {berth.id}"
+                self._box(b.start, b.end, berth.stretch, held, facecolor=FAINT, linewidth=0, zorder=1.3)
         if not self._box(b.start, b.end, stretch, tip, facecolor=fill, edgecolor=edge, linewidth=0.9, zorder=2):
             return
-        if not by_bay:  # the gang, as a band that grows by a step for each crane
+        for name, start, end in phases.phases(self.case, call, b):
+            if name != phases.WORKING:
+                look = {"facecolor": "white"} if name == phases.WAITING else {"facecolor": edge, "alpha": 0.55}
+                self._box(start, end, stretch, f"{call.id}, {name}", **look, edgecolor=edge, linewidth=0.5, zorder=2.2)
+        if any(b.cranes) and not by_bay:  # the gang, as a band that grows by a step for each crane
             tops = [b.position + len(gang) * call.length / (2 * max(3, call.max_cranes)) for gang in b.cranes]
             edges = np.linspace(b.start, b.end, len(tops) + 1)
             self.axes.stairs(

@@ -28,6 +28,6 @@ def show(console: Console, case: Case, plan: Plan) -> None:
         shown += [tables.terms(plan), *tables.under_uncertainty(plan)]
     else:
         shown = [tables.happened(case, plan), *tables.accounts(plan.negotiation)]
-    for table in shown:
+    for table in (tables.conditions(case), *shown):
         show_table(console, table)
     console.print(Text(story.headline(case, plan), style="bold"))

@@ -7,7 +7,8 @@ import jinja2
 from markupsafe import Markup
 
 from berthwise.report import story, tables
-from berthwise.report.chart import berth_chart, front_chart, pages
+from berthwise.report.chart import berth_chart, front_chart, legend, pages
+from berthwise.report.conditions import harbour_chart, shift_chart
 from berthwise.solver.model.case import Case, in_hindsight
 from berthwise.solver.model.parts import Terminal
 from berthwise.solver.model.plan import Plan
@@ -20,11 +21,18 @@ def render(**content: Any) -> str:
     return TEMPLATES.get_template("page.html").render(**content)
 
 
+def _at_first(case: Case) -> Case:
+    return in_hindsight(case, [event for event in case.events if not event.known])
+
+
+def _drawable(case: Case, plan: Plan, earlier: Plan) -> Plan:
+    """The earlier plan, less the calls that its chart's case does not have."""
+    known = {call.id for call in (_at_first(case) if plan.negotiation else in_hindsight(case)).calls}
+    return earlier.but(berthings=tuple(b for b in earlier.berthings if b.call in known), negotiation=None)
+
+
 def _pictures(case: Case, plan: Plan, earlier: Plan | None, terminal: Terminal) -> Iterator[tuple[str, Markup]]:
-    final, first = in_hindsight(case), in_hindsight(case, [event for event in case.events if not event.known])
-    if earlier:
-        known = {call.id for call in (first if plan.negotiation else final).calls}
-        earlier = earlier.but(berthings=tuple(b for b in earlier.berthings if b.call in known), negotiation=None)
+    final, first = in_hindsight(case), _at_first(case)
     ours = [{b.but(cranes=()) for b in p.berthings if b.terminal == terminal.id} for p in (plan, earlier or plan)]
     before, after = (
         ("Before: its own first plan", "After: as carried out")
@@ -39,6 +47,8 @@ def _pictures(case: Case, plan: Plan, earlier: Plan | None, terminal: Terminal) 
                 Markup(berth_chart(then, earlier, next(t for t in then.terminals if t.id == terminal.id), span)),
             )
         yield after * (ours[0] != ours[1]), Markup(berth_chart(final, plan, terminal, span, earlier))
+        if shifts := shift_chart(final, plan, terminal, span):
+            yield "Shifts", Markup(shifts)
 
 
 def plan_page(case: Case, plan: Plan, earlier: Plan | None = None) -> str:
@@ -55,7 +65,11 @@ def plan_page(case: Case, plan: Plan, earlier: Plan | None = None) -> str:
         ]
     if len(case.terminals) + len(case.partners) > 1:
         figures.append(("Vessels transferred", str(len(story.guests(case, plan)))))
-    charts = [(t.id, list(_pictures(case, plan, earlier, t))) for t in in_hindsight(case).terminals]
+    final = in_hindsight(case)
+    earlier = earlier and _drawable(case, plan, earlier)
+    harbour = [harbour_chart(final, plan, span) for span in pages(final, plan, earlier or plan)]
+    charts = [("Harbour", [("", Markup(chart)) for chart in harbour if chart])] if any(harbour) else []
+    charts += [(t.id, list(_pictures(case, plan, earlier, t))) for t in final.terminals]
     charts += [("Pareto front", [("", Markup(front_chart(plan.recovery)))])] if plan.recovery else []
     accounts = tables.accounts(outcome) if outcome else ()
     return render(
@@ -63,9 +77,15 @@ def plan_page(case: Case, plan: Plan, earlier: Plan | None = None) -> str:
         headline=story.headline(case, plan),
         figures=figures,
         legend=True,
+        marks=legend(final, plan),
         paths=bool(plan.paths),
         charts=charts,
-        wide=[tables.transfers(case, plan), tables.happened(case, plan), tables.changes(case, plan)],
+        wide=[
+            tables.conditions(case),
+            tables.transfers(case, plan),
+            tables.happened(case, plan),
+            tables.changes(case, plan),
+        ],
         narrow=[*accounts, tables.terms(plan), *tables.under_uncertainty(plan), tables.maintenance(case, plan)],
         last=[tables.berthings(case, plan)],
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from berthwise.protocol.messages import name_in
 from berthwise.solver.model import events
 from berthwise.solver.model.case import Case, home, in_hindsight, struck_terminal, when
+from berthwise.solver.model.harbour import Conditions
 from berthwise.solver.model.plan import Lapse, Plan, Settlement
 
 
@@ -102,12 +103,41 @@ def _event(case: Case, event: events.Event) -> str:
             return f"{event.call.id} asks {home(case, event.call)} for a berth from {when(case, event.call.eta)}."
         case events.Cancel():
             return f"{event.call} cancels its call."
-    period = f"from {when(case, event.begins)} to {when(case, event.end)}"
+    period = during(case, event.begins, event.end, event.every)
+    if isinstance(event, events.Restricting):
+        return f"{restricted(event)} {period}."
+    if isinstance(event, events.TugShortage):
+        return f"{tugs_left(event.count)} {period}."
+    if isinstance(event, events.ShiftChange):
+        return f"{cranes_left(struck_terminal(case, event), event.cranes)} {period}."
     if isinstance(event, events.Breakdown):
         state = f"runs at {event.pace:.0%} of its pace" if event.pace else "is out of order"
         return f"Crane {event.crane} at {struck_terminal(case, event)} {state} {period}."
     part = f" between {event.stretch[0]:g} and {event.stretch[1]:g} m" if event.stretch else ""
     return f"{struck_terminal(case, event)} must close{part} {period}."
+
+
+def during(case: Case, start: float, end: float, every: float | None = None) -> str:
+    again = f", and again every {every:g} h" if every else ""
+    return f"from {when(case, start)} to {when(case, end)}{again}"
+
+
+def restricted(rule: Conditions) -> str:
+    """What a restriction forbids, and to whom."""
+    sizes = [f"{rule.min_length:g} m or more in length"] if rule.min_length else []
+    sizes += [f"{rule.min_draft:g} m or more in draft"] if rule.min_draft else []
+    who = f"No vessel of {listed(sizes)}" if sizes else "No vessel"
+    what = {"in": "berth", "out": "leave", None: "berth or leave"}[rule.direction]
+    where = "" if rule.terminals is None else f" at {listed(rule.terminals) or 'no terminal'}"
+    return f"{who} may {what}{where}"
+
+
+def cranes_left(terminal: str, cranes: int) -> str:
+    return f"{terminal} works at most {count(cranes, 'crane')}" if cranes else f"{terminal} stops all crane work"
+
+
+def tugs_left(tugs: int) -> str:
+    return f"The port has only {count(tugs, 'tug')}" if tugs else "The port has no tugs"
 
 
 def deal_in_words(deal: Settlement) -> str:

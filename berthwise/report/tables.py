@@ -5,36 +5,78 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from berthwise.protocol.messages import name_in
-from berthwise.report.story import Table, amount, guests, timeline
+from berthwise.report.phases import MOORING, UNMOORING, idle_hours, phases
+from berthwise.report.story import Table, amount, count, cranes_left, during, guests, restricted, timeline, tugs_left
 from berthwise.solver.model.case import Case, in_hindsight, when
+from berthwise.solver.model.parts import Period
 from berthwise.solver.model.plan import Berthing, Change, Outcome, Plan
+from berthwise.solver.tolerances import SLACK
+
+#: The most restrictions, and shifts of cranes or of tugs, that are listed.
+MOST_SPANS = 8
 
 
 def gang(berthing: Berthing) -> str:
-    sizes = sorted(map(len, berthing.cranes))
+    """The least and the most cranes that work on it at once. Periods with none do not count."""
+    sizes = sorted(len(gang) for gang in berthing.cranes if gang) or [0]
     return str(sizes[0]) if sizes[0] == sizes[-1] else f"{sizes[0]}-{sizes[-1]}"
 
 
 def berthings(case: Case, plan: Plan) -> Table:
+    """A column that would say nothing for any call is left out."""
     calls, moved = {call.id: call for call in in_hindsight(case).calls}, guests(case, plan)
-    rows: list[tuple[str, ...]] = [
-        (
-            b.call,
-            b.terminal + (f" (from {moved[b.call]})" if b.call in moved else ""),
-            *(when(case, time).removeprefix("hour ") for time in (b.start, b.end)),
-            f"{b.position:g}-{b.position + calls[b.call].length:g}",
-            f"{max(0.0, round(b.start - calls[b.call].eta, 2)):g}",
-            gang(b),
-            f"{b.buffer:g}",
+    rows = []
+    for b in plan.berthings:
+        call = calls[b.call]
+        moorings = (phase for phase in phases(case, call, b) if phase.name in (MOORING, UNMOORING))
+        rows.append(
+            {
+                "Call": b.call,
+                "Terminal": b.terminal + (f" (from {moved[b.call]})" if b.call in moved else ""),
+                "Berth": b.berth or "",
+                "Start": when(case, b.start).removeprefix("hour "),
+                "End": when(case, b.end).removeprefix("hour "),
+                "Metres": f"{b.position:g}-{b.position + call.length:g}",
+                "Wait (h)": f"{max(0.0, round(b.start - call.eta, 2)):g}",
+                "Cranes": gang(b),
+                "Mooring (h)": f"{round(sum(phase.end - phase.start for phase in moorings), 2):g}",
+                "Wait alongside (h)": f"{round(idle_hours(case, call, b), 2):g}",
+                "Tugs": str(call.tugs) if case.tugs else "",
+                "Buffer (h)": f"{b.buffer:g}",
+            }
         )
-        for b in plan.berthings
-    ]
-    rows += [
-        (sent.call, f"{sent.partner} (from {moved[sent.call]})", "", "", "", "", "", "") for sent in plan.outsourced
-    ]
-    header = ("Call", "Terminal", "Start", "End", "Metres", "Wait (h)", "Cranes", "Buffer (h)")
-    columns = len(header) - (not any(b.buffer for b in plan.berthings))
-    return Table("Berthings", header[:columns], [row[:columns] for row in rows], words=2)
+    rows += [{"Call": sent.call, "Terminal": f"{sent.partner} (from {moved[sent.call]})"} for sent in plan.outsourced]
+    always = ("Call", "Terminal", "Start", "End", "Metres", "Wait (h)")
+    header = tuple(
+        name
+        for name in (rows[0] if plan.berthings else always)
+        if name in always or any(row.get(name) for row in rows if name == "Berth" or row.get(name) != "0")
+    )
+    cells = [tuple(row.get(name, "") for name in header) for row in rows]
+    return Table("Berthings", header, cells, words=header.index("Start"))
+
+
+def conditions(case: Case) -> Table:
+    """The tide, the tugs, restrictions and shifts that the case starts with. Events are told by `happened`."""
+    rows: list[tuple[str, ...]] = []
+    if tide := case.tide:
+        depths = [tide.channel + height for _, height in tide.levels]
+        water = f"The channel has {round(min(depths), 2):g} to {round(max(depths), 2):g} m of water"
+        always = math.floor(min(depths) / (1 + tide.under_keel) * 100 + SLACK) / 100
+        rows.append(("Tide", f"{water}. A draft over {max(0, always):g} m depends on the tide."))
+    if tugs := case.tugs:
+        hours = tugs.hours or case.grid.hours
+        rows.append(("Tugs", f"The port has {count(tugs.count, 'tug')}. A manoeuvre keeps its tugs for {hours:g} h."))
+    spans: dict[str, list[tuple[str, Period]]] = {
+        "Tugs": [(tugs_left(shift.count), shift) for shift in (tugs.shifts if tugs else ())],
+        "Restriction": [(restricted(rule), rule) for rule in case.restrictions],
+        "Shift": [(cranes_left(t.id, shift.cranes), shift) for t in case.terminals for shift in t.shifts],
+    }
+    for kind, own in spans.items():
+        rows += [(kind, f"{words} {during(case, s.start, s.end, s.every)}.") for words, s in own[:MOST_SPANS]]
+        if len(own) > MOST_SPANS:
+            rows.append((kind, f"And {len(own) - MOST_SPANS:,} more."))
+    return Table("Conditions", ("Of", "What"), rows, words=2)
 
 
 def maintenance(case: Case, plan: Plan) -> Table:

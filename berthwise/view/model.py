@@ -26,11 +26,11 @@ from berthwise.solver.model.plan import Plan
 from berthwise.view.narrator import Narrator
 from berthwise.view.scene import Scene
 
-MEASURES = ("hour", "cost", "alone", "waiting", "berth_use", "crane_use")
+MEASURES = ("hour", "cost", "alone", "waiting", "berth_use", "crane_use", "tug_use")
 
 
 class PortAgent(mesa.Agent):  # type: ignore[misc]
-    """`inner` is the terminal, vessel or crane agent. `state` says in a word or two what it is doing."""
+    """`inner` is the terminal, vessel, crane or other agent. `state` says in a word or two what it is doing."""
 
     def __init__(self, model: "PortModel", inner: Agent) -> None:
         super().__init__(model)
@@ -96,7 +96,7 @@ class PortModel(mesa.Model):  # type: ignore[misc]
         if self._inline is None:
             self._inline = self._port.inline(self._hub)
             for agent in (agent for host in self._inline.hosts for agent in host.agents.values()):
-                KINDS[agent.address.partition("/")[0]](self, agent)
+                KINDS.get(agent.address.partition("/")[0], PortAgent)(self, agent)
             self._inline.settle()
         else:
             for _ in range(max(1, math.ceil(self.hours / self.case.grid.hours))):

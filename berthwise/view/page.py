@@ -17,11 +17,13 @@ from mesa.visualization.utils import update_counter
 from berthwise.agents.negotiation.mechanisms import MECHANISMS
 from berthwise.files import BUNDLED
 from berthwise.report import story
-from berthwise.report.chart import berth_chart, pages
+from berthwise.report.chart import berth_chart, legend, pages
+from berthwise.report.conditions import harbour_chart, shift_chart
 from berthwise.report.page import TEMPLATES
 from berthwise.solver.behaviours import BEHAVIOURS
 from berthwise.solver.errors import BerthwiseError
 from berthwise.solver.model.case import when
+from berthwise.solver.model.parts import Terminal
 from berthwise.view import pictures
 from berthwise.view.model import PortModel
 from berthwise.view.scene import Scene
@@ -34,6 +36,11 @@ if own := os.environ.get("BERTHWISE_CASE"):
 #: The latest lines of talk that are shown; and of one negotiation's offers and bids.
 LINES, QUOTES = 150, 6
 _DRAWING = threading.Lock()  # Matplotlib's settings are global
+
+
+def _charts(scene: Scene, terminal: Terminal, span: tuple[float, float]) -> str:
+    berths = berth_chart(scene.case, scene.plan, terminal, span, scene.earlier, scene.hour)
+    return berths + shift_chart(scene.case, scene.plan, terminal, span, scene.hour)
 
 
 class Watched(PortModel):
@@ -95,10 +102,9 @@ class Watched(PortModel):
             headline=self.plan and story.headline(self.case, self.plan),
             harbour=Markup(pictures.harbour(scene)),
             paths=bool(scene.plan.paths),
-            charts=[
-                (t.id, Markup(berth_chart(scene.case, scene.plan, t, span, scene.earlier, scene.hour)))
-                for t in scene.case.terminals
-            ],
+            marks=legend(scene.case, scene.plan),
+            conditions=Markup(harbour_chart(scene.case, scene.plan, span, scene.hour)),
+            charts=[(t.id, Markup(_charts(scene, t, span))) for t in scene.case.terminals],
             over_time=Markup(pictures.over_time(scene, self.datacollector.model_vars, (spans[0][0], spans[-1][1]))),
         )
 
@@ -130,10 +136,15 @@ def Disruption(model: Watched, scene: Scene) -> None:
             call.id for call in sorted(scene.case.calls, key=lambda call: call.eta) if call.first_start >= scene.hour
         ],
         "Break a crane": list(cranes),
+        "Stop the cranes": [terminal.id for terminal in scene.case.terminals if terminal.cranes],
     }
+    # Only a case that has a harbour agent can be told of a restriction.
+    if scene.case.restrictions or scene.case.tide or scene.case.tugs:
+        targets["Stop manoeuvres"] = [terminal.id for terminal in scene.case.terminals]
     kind, chosen = solara.use_reactive("Close a stretch"), solara.use_reactive("")
     hours, left, right = solara.use_reactive(24.0), solara.use_reactive(0.0), solara.use_reactive(0.0)
-    target = chosen.value if chosen.value in targets[kind.value] else next(iter(targets[kind.value]), "")
+    places = targets.get(kind.value, [])
+    target = chosen.value if chosen.value in places else next(iter(places), "")
 
     def cause() -> None:
         def happen() -> None:
@@ -142,6 +153,10 @@ def Disruption(model: Watched, scene: Scene) -> None:
                 fields = {"kind": "delay", "call": target, "hours": hours.value}
             elif kind.value == "Break a crane":
                 fields |= {"kind": "breakdown", "terminal": cranes[target][0], "crane": cranes[target][1]}
+            elif kind.value == "Stop the cranes":
+                fields |= {"kind": "shift", "cranes": 0}
+            elif kind.value == "Stop manoeuvres":
+                fields = {"kind": "restriction", "terminals": [target], "end": fields["end"]}
             elif right.value:
                 fields["stretch"] = [left.value, right.value]
             model.disrupt(**fields)
@@ -149,7 +164,7 @@ def Disruption(model: Watched, scene: Scene) -> None:
         model.submit(happen)
 
     solara.Select("Disruption", values=list(targets), value=kind, dense=True)
-    solara.Select("Where", values=targets[kind.value], value=target, on_value=chosen.set, dense=True)
+    solara.Select("Where", values=places, value=target, on_value=chosen.set, dense=True)
     with solara.Row(gap="8px"):
         solara.InputFloat("Hours", value=hours, continuous_update=True)
         if kind.value == "Close a stretch":

@@ -11,9 +11,11 @@ from matplotlib.patches import Polygon, Rectangle
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from berthwise.protocol.messages import address
-from berthwise.report.chart import CLOSED, WIDTH, mark_time
+from berthwise.report import phases, story
+from berthwise.report.chart import CLOSED, WIDTH, berth_lanes, mark_time
 from berthwise.report.labels import fit
 from berthwise.report.svg import BLUE, GREEN, GUEST, INK, ORANGE, OWN, VERMILION, styled, to_svg
+from berthwise.solver.check.harbour import level
 from berthwise.solver.model.case import home
 from berthwise.solver.model.parts import Call, Terminal
 from berthwise.view.scene import Scene
@@ -27,6 +29,8 @@ CRANES = {
 }
 #: The height of one row of terminals in inches; the most terminals in a row, and waiting vessels that are drawn.
 ROW, ABREAST, QUEUE = 1.9, 3, 3
+#: The inches that the legend of the cranes takes.
+LEGEND = 5.8
 
 
 def harbour(scene: Scene) -> str:
@@ -50,6 +54,8 @@ def harbour(scene: Scene) -> str:
         marks = [
             Line2D([], [], marker=shape, mfc=fill, mec=edge, linestyle="") for shape, fill, edge in CRANES.values()
         ]
+        if label := fit(_conditions(scene), (WIDTH - LEGEND) * 72, 16):
+            figure.text(0.003, 0.12 / figure.get_figheight(), label[0], size=label[1], va="center")
         figure.legend(
             marks,
             [f"crane {state}" for state in CRANES],
@@ -58,8 +64,19 @@ def harbour(scene: Scene) -> str:
             frameon=False,
             borderaxespad=0,
             handletextpad=0,
-        )
+        ).set_visible(any(terminal.cranes for terminal in scene.case.terminals))
         return to_svg(figure)
+
+
+def _conditions(scene: Scene) -> str:
+    """The tide, the tugs and the restrictions at this moment."""
+    case, words = scene.case, []
+    if case.tide:
+        words.append(f"{case.tide.channel + level(case.tide, scene.hour):.1f} m in the channel")
+    if case.tugs:
+        words.append("{} of {} tugs at work".format(*scene.tugs))
+    words += dict.fromkeys(story.restricted(rule) for rule in case.restrictions if phases.in_force(rule, scene.hour))
+    return " · ".join(words)
 
 
 class _Waterfront:
@@ -72,15 +89,21 @@ class _Waterfront:
     def draw(self) -> None:
         scene, terminal, (x, y) = self.scene, self.terminal, (self.x, self.y)
         self.axes.add_artist(Rectangle((x, y), terminal.quay, 0.24, color="#dfe3e8", linewidth=0))
-        if label := fit(f"{terminal.id}, {terminal.quay:g} m", terminal.quay * self.points, 12):
+        title = f"{terminal.id}, {terminal.quay:g} m"
+        if (on_duty := scene.cranes_on_duty(terminal)) < len(terminal.cranes):
+            title += f": {story.count(on_duty, 'crane')} on shift" if on_duty else ": no crane works"
+        if label := fit(title, terminal.quay * self.points, 12):
             self.axes.text(
                 x + terminal.quay / 2, y + 0.065, label[0], size=label[1], ha="center", va="center", weight="bold"
             )
-        for closure in (c for c in terminal.closures if c.start <= scene.hour < c.end):
+        for closure in (c for c in terminal.closures if phases.in_force(c, scene.hour)):
             left, right = terminal.span(closure.stretch)
             self.axes.add_artist(Rectangle((x + left, y + 0.24), min(right, terminal.quay) - left, 0.2, **CLOSED))
         for b in scene.alongside(terminal):
             self._ship(self.calls[b.call], x + b.position, y + 0.26)
+            if (phase := scene.phase(b)) != phases.WORKING:
+                self._words(phase.split()[0], x + b.position, self.calls[b.call].length, y + 0.465)
+        self._berths()
         self._cranes()
         coming = sorted((b for b in scene.plan.berthings if b.terminal == terminal.id), key=lambda b: b.start)
         self._queue(
@@ -92,6 +115,19 @@ class _Waterfront:
         self._queue(
             diverting, y + 0.77, "from " + ", ".join(dict.fromkeys(home(scene.case, call) for call in diverting)) + " →"
         )
+
+    def _words(self, words: str, x: float, width: float, y: float) -> None:
+        """A small line of text in the middle of so many metres."""
+        if label := fit(words, width * self.points - 2, 9):
+            self.axes.text(x + width / 2, y, label[0], size=label[1], ha="center", va="center", color="#51606f")
+
+    def _berths(self) -> None:
+        """Along the quay's edge. Of berths that overlap, the shortest are shown."""
+        for berth in next(iter(berth_lanes(self.terminal)), ()):
+            left, right = berth.stretch
+            corner = (self.x + left, self.y + 0.11)
+            self.axes.add_artist(Rectangle(corner, right - left, 0.13, fill=False, edgecolor="white", linewidth=1))
+            self._words(berth.id, self.x + left, right - left, self.y + 0.14)
 
     def _ship(self, call: Call, x: float, y: float) -> None:
         fill, edge = (OWN, BLUE) if home(self.scene.case, call) == self.terminal.id else (GUEST, ORANGE)
@@ -144,7 +180,14 @@ class _Waterfront:
         )
         for crane, spot in zip(cranes, spots, strict=True):
             shape, fill, edge = CRANES[scene.crane_state(self.terminal, crane)]
-            self.axes.plot(self.x + spot, self.y + 0.19, marker=shape, mfc=fill, mec=edge, markersize=6.5)
+            self.axes.plot(
+                self.x + spot,
+                self.y + (0.21 if self.terminal.berths else 0.19),
+                marker=shape,
+                mfc=fill,
+                mec=edge,
+                markersize=6.5,
+            )
 
 
 def over_time(scene: Scene, series: Mapping[str, Sequence[Any]], span: tuple[float, float]) -> str:
@@ -156,6 +199,10 @@ def over_time(scene: Scene, series: Mapping[str, Sequence[Any]], span: tuple[flo
         "Vessels at anchor": {"waiting": ("", BLUE, "-")},
         "In use": {"berth_use": ("quay", BLUE, "-"), "crane_use": ("cranes", ORANGE, "--")},
     }
+    if scene.case.tugs:
+        panels["In use"]["tug_use"] = ("tugs", GREEN, ":")
+    if not any(terminal.cranes for terminal in scene.case.terminals):
+        del panels["In use"]["crane_use"]
     with styled():
         figure = Figure(figsize=(WIDTH, 2.1))
         figure.subplots_adjust(left=0.06, right=0.99, bottom=0.14, top=0.87, wspace=0.2)
@@ -175,8 +222,10 @@ def over_time(scene: Scene, series: Mapping[str, Sequence[Any]], span: tuple[flo
             axes.set_ylim(0, max(1, axes.get_ylim()[1] * 1.1))
             axes.grid(axis="y")
             mark_time(axes, scene.case, *span, most=3)
-            if len(lines) > 1:
-                axes.legend(frameon=False, ncols=2, loc="lower right" if "cost" in lines else "upper right")
+            if "waiting" not in lines:
+                axes.legend(
+                    frameon=False, ncols=3, columnspacing=1, loc="lower right" if "cost" in lines else "upper right"
+                )
         every[0].yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         every[1].yaxis.set_major_locator(MaxNLocator(integer=True))
         every[2].yaxis.set_major_formatter(PercentFormatter(1))

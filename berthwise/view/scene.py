@@ -1,5 +1,6 @@
 """The port at one moment, as an onlooker sees it who may read every terminal's book. It never changes."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,11 +8,12 @@ from functools import cached_property
 from berthwise.agents.terminal.agent import TerminalAgent
 from berthwise.agents.terminal.book import Book
 from berthwise.protocol import messages as m
+from berthwise.report import phases
 from berthwise.solver.check.costs import costed
 from berthwise.solver.model.case import Case, home
 from berthwise.solver.model.parts import Crane, Terminal
 from berthwise.solver.model.plan import Berthing, Outsourced, Plan, merged
-from berthwise.solver.model.rail import pace
+from berthwise.solver.tolerances import SLACK
 
 #: Hours before its berthing from which a transferred vessel is shown on its way.
 ON_ITS_WAY = 24
@@ -55,6 +57,8 @@ class Scene:
     def gang(self, berthing: Berthing) -> tuple[str, ...]:
         if paths := [path for path in self.plan.paths if path.terminal == berthing.terminal]:
             return tuple(path.crane for path in paths if path.work and (path.work[-1] or [None])[0] == berthing.call)
+        if not berthing.cranes:
+            return ()
         return berthing.cranes[
             min(len(berthing.cranes) - 1, round((self.hour - berthing.start) / self.case.grid.hours))
         ]
@@ -66,7 +70,36 @@ class Scene:
             return "in maintenance"
         if any(crane.id in self.gang(b) for b in self.alongside(terminal)):
             return "at work"
-        return "idle" if pace(crane, self.hour, self.hour + self.case.grid.step) == 1 else "broken"
+        step = (self.hour + SLACK, self.hour + self.case.grid.step - SLACK)
+        return "broken" if any(any(outage.occurrences(*step)) for outage in crane.outages) else "idle"
+
+    def phase(self, berthing: Berthing) -> str:
+        """What a vessel alongside is doing."""
+        call = next(call for call in self.case.calls if call.id == berthing.call)
+        ahead = (phase.name for phase in phases.phases(self.case, call, berthing) if self.hour < phase.end - SLACK)
+        return next(ahead, phases.WORKING)
+
+    @property
+    def period(self) -> range:
+        """The period that it is in, alone."""
+        period = math.floor(self.hour / self.case.grid.hours + SLACK)
+        return range(period, period + 1)
+
+    def cranes_on_duty(self, terminal: Terminal) -> int:
+        shifts = ((shift, shift.cranes) for shift in terminal.shifts)
+        return phases.on_duty(len(terminal.cranes), shifts, self.period, self.case.grid.hours)[0]
+
+    @property
+    def tugs(self) -> tuple[int, int]:
+        """How many are at work, and how many are on duty."""
+        if (tugs := self.case.tugs) is None:
+            return 0, 0
+        on_duty = phases.on_duty(tugs.count, ((s, s.count) for s in tugs.shifts), self.period, self.case.grid.hours)
+        return phases.tugs_at_work(self.case, self.plan)[self.period[0]], on_duty[0]
+
+    @property
+    def tug_use(self) -> float:
+        return self.tugs[0] / max(1, self.case.tugs.count) if self.case.tugs else 0.0
 
     @cached_property
     def states(self) -> dict[str, str]:
@@ -85,7 +118,7 @@ class Scene:
                 )
             states[m.address("vessel", call.id)] = state
         for t in case.terminals:
-            closed = any(c.start <= self.hour < c.end for c in t.closures)
+            closed = any(phases.in_force(closure, self.hour) for closure in t.closures)
             states[m.address("terminal", t.id)] = "closed" if closed else "open"
             states |= {m.address("crane", t.id, crane.id): self.crane_state(t, crane) for crane in t.cranes}
         return states
@@ -101,4 +134,4 @@ class Scene:
 
     @property
     def crane_use(self) -> float:
-        return list(self.states.values()).count("at work") / sum(len(t.cranes) for t in self.case.terminals)
+        return list(self.states.values()).count("at work") / max(1, sum(len(t.cranes) for t in self.case.terminals))
