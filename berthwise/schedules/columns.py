@@ -125,7 +125,8 @@ def roles(sheet: Sheet, reading: Reading, wanted: Collection[str]) -> dict[str, 
     optional = {role: OPTIONAL[role] for role in OPTIONAL if role in wanted}
     optional |= {"draft": DRAFT_IN} if "draft_out" in wanted else {}
     for role, names in optional.items():
-        if not found[role] and (columns := _optional(sheet, names)):
+        columns = [k for k in _optional(sheet, names) if k not in found["terminal"]]  # a quay may be a whole terminal
+        if columns and not found[role]:
             found[role] = [_only(sheet, columns)]
     for role in found:
         if not found[role] and role in USUAL:
