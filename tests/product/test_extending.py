@@ -13,6 +13,7 @@ import berthwise
 from berthwise import deployment
 from berthwise.agents.runtime.host import SPEAKS
 from berthwise.agents.runtime.run import Run, Settings
+from berthwise.files import BUNDLED
 from berthwise.solver.behaviours import BEHAVIOURS
 from berthwise.solver.budget import Budget
 from tests.support.build import call, cli, storm_port, terminal, write
@@ -176,7 +177,11 @@ def test_a_behaviour_is_given_to_plan_in_every_form(tmp_path):
 
 
 def test_the_example_makes_a_deal():
-    found = run(berthwise.load_case(), mechanism=f"{EXAMPLE}:BestSingleMove", strategy=f"{EXAMPLE}:FlatFee(50)")
+    found = run(
+        berthwise.load_case(BUNDLED / "closure.toml"),
+        mechanism=f"{EXAMPLE}:BestSingleMove",
+        strategy=f"{EXAMPLE}:FlatFee(50)",
+    )
     assert found.cost < found.negotiation.alone
 
 

@@ -21,7 +21,7 @@ PORT = case(
 )
 
 
-@pytest.mark.parametrize("name", ["default", "buffered", "bay-level"])
+@pytest.mark.parametrize("name", ["default", "closure", "buffered", "bay-level"])
 def test_the_model_gives_the_outcome_of_run(name):
     model = berthwise.PortModel(BUNDLED / f"{name}.toml", seed=2, work=3000, hours=12)
     model.run_model()
