@@ -9,6 +9,7 @@ from pydantic import Field
 from berthwise.protocol import messages as m
 from berthwise.solver.model.case import Case
 from berthwise.solver.model.fields import Amount, Count, Name, Positive, Record, Zone
+from berthwise.solver.model.harbour import Restriction, Tide, Tugs
 from berthwise.solver.model.parts import Call, Connection, Costs, Crane, Grid, Negotiation, Partner, Terminal
 from berthwise.solver.model.settings import Planning
 
@@ -29,6 +30,7 @@ class TerminalFile(Record):
     work: Positive | None = None
     seed: Count = 0
     shows_plan: bool = True  # to the operator, by way of the hub
+    harbour: bool = False  # whether the port has a harbour agent
 
 
 class VesselFile(Record):
@@ -46,6 +48,14 @@ class CraneFile(Record):
     safety: Positive | None = None
     left: Name | None = None
     right: Name | None = None
+
+
+class HarbourFile(Record):
+    grid: Grid
+    terminals: tuple[Name, ...]
+    restrictions: tuple[Restriction, ...] = ()
+    tide: Tide | None = None
+    tugs: Tugs | None = None
 
 
 class Connected(Record):
@@ -70,11 +80,14 @@ class PartyFile(Connected):
     terminals: tuple[TerminalFile, ...] = ()
     cranes: tuple[CraneFile, ...] = ()
     vessels: tuple[VesselFile, ...] = ()
+    harbour: HarbourFile | None = None
 
     def addresses(self) -> Iterator[str]:
         yield from (m.address("terminal", file.terminal.id) for file in self.terminals)
         yield from (m.address("crane", file.terminal, file.crane.id) for file in self.cranes)
         yield from (m.address("vessel", file.call.id) for file in self.vessels)
+        if self.harbour:
+            yield m.HARBOUR
 
 
 class OperatorFile(Connected):
@@ -85,6 +98,9 @@ class OperatorFile(Connected):
     grid: Grid = Grid()
     quays: tuple[Terminal, ...]
     homes: dict[Name, Name]
+    #: Whether the port has a harbour agent, and whether that has a pool of tugs.
+    harbour: bool = False
+    tugs: bool = False
 
     def outline(self) -> Case:
         return Case.model_construct(

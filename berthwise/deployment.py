@@ -35,6 +35,9 @@ from berthwise.solver.model.plan import Plan
 
 File = TypeVar("File", bound=Connected)
 
+#: What the operator can send.
+KINDS = ("delay", "workload", "cancel", "breakdown", "closure", "shift", "restriction", "tugs", "finish")
+
 
 def make_keys(path: Path) -> str:
     """Write PATH.key, which only its owner can read, and PATH.pub. Returns the public key."""
@@ -86,6 +89,7 @@ def split(
     """Write every party's file. `own_keys` has the public key files of those that keep their secret to themselves."""
     _check_named(parties)
     public = {key: getattr(hub, key) for key in ("start", "timezone", "grid", "quays", "homes")}
+    public |= {key: True for key in ("harbour", "tugs") if getattr(hub, key)}
     files: list[Connected] = [hub, OperatorFile(name=m.OPERATOR, **public), *parties]
     if len({file.name for file in files}) < len(files):
         raise InputError("split: two parties would have the same name. Rename a terminal, a crane or a call.")
@@ -163,6 +167,7 @@ def _check_hub_file(path: Path, file: HubFile) -> None:
     needed = [m.address("terminal", quay.id) for quay in file.quays] + [
         m.address("vessel", call) for call in file.homes
     ]
+    needed += [m.HARBOUR] if file.harbour or file.tugs else []
     for agent in {*needed, *(item.recipient for item in file.script)} - agents:
         raise InputError(f"{path}: parties: nobody may speak for {agent}. Add it to a party.")
     if len(set(file.keys.values())) < len(file.keys):
@@ -226,8 +231,15 @@ class Operator:
         """Send in an event. Returns the hour from which it counts."""
         if kind == "finish":
             return self.request(m.HUB, m.Finish()).time
-        if kind not in (kinds := ("delay", "workload", "cancel", "breakdown", "closure", "finish")):
-            raise InputError(f"tell: unknown kind {kind!r}. {suggestion(kind, kinds)}")
+        if kind not in KINDS:
+            raise InputError(f"tell: unknown kind {kind!r}. {suggestion(kind, KINDS)}")
+        if kind == "tugs" and not self.file.tugs:
+            raise InputError("tell: this port has no pool of tugs. Give the case `tugs`, and split it again.")
+        if kind == "restriction" and not self.file.harbour:
+            raise InputError(
+                "tell: this port has no harbour agent. Give the case a restriction, a `tide` or `tugs`, "
+                "and split it again."
+            )
         token, quays = case_start.set(moment(self.file.outline(), 0)), {quay.id: quay for quay in self.file.quays}
         try:
             event = parse(RootModel[Event], {"kind": kind, "known": 0, **fields}, "tell").root
@@ -238,8 +250,11 @@ class Operator:
         for key, known in (("call", list(self.file.homes)), ("terminal", list(quays)), ("crane", cranes)):
             if (name := vars(event).get(key)) is not None and name not in known:
                 raise InputError(f"tell: unknown {key} {name!r}. {suggestion(name, known)}")
+        for name in vars(event).get("terminals") or ():
+            if name not in quays:
+                raise InputError(f"tell: unknown terminal {name!r}. {suggestion(name, quays)}")
         if terminal is None and (
-            len(quays) > 1 if kind == "closure" else cranes.count(vars(event).get("crane", "")) > 1
+            len(quays) > 1 if kind in ("closure", "shift") else cranes.count(vars(event).get("crane", "")) > 1
         ):
             raise InputError("tell: that could be at several terminals. Add terminal=NAME.")
         return self.request(*told(self.file.outline(), event)).time

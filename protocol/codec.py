@@ -64,6 +64,12 @@ def _added(kind: type[Part]) -> list[tuple[str, str, Any]]:
     return [(field, word, kind.model_fields[field].default) for field, word in added_fields(kind.__name__).items()]
 
 
+def body_of(message: Message) -> dict[str, Any]:
+    """A message's fields for a file, without the additions that it does not use."""
+    unused = {field for field, _, default in _added(type(message)) if getattr(message, field) == default}
+    return message.model_dump(exclude=unused)
+
+
 @cache
 def _encoder(words: frozenset[str]) -> msgspec.msgpack.Encoder:
     def fields_of(part: Part) -> dict[str, Any]:

@@ -15,6 +15,32 @@ EXTENSIONS: dict[str, tuple[str, ...]] = {
     "interests": ("BerthRequest.wants", "Particulars.wants", "Sounding", "Asks", "Promise", "UnderWay", "Arrived"),
     "rescue": ("Planned.unserved", "CallForOffers.rescue", "CallForBids.rescue"),
     "accounts": ("Status.lapses", "Statement.cp_sat"),
+    "call_rules": (
+        "Particulars.loa",
+        "Particulars.draft_out",
+        "Particulars.tugs",
+        "Particulars.rows",
+        "Particulars.mooring",
+        "Particulars.unmooring",
+        "Particulars.berths",
+        "Particulars.hours",
+        "Particulars.hours_by_berth",
+    ),
+    "berths": ("BerthOrder.berth", "Stay.berth"),
+    "every": ("Closure.every", "Breakdown.every"),
+    "shift_change": ("ShiftChange",),
+    "harbour": ("Conditions", "Restriction"),
+    "tugs": (
+        "TugShortage",
+        "TugRequest",
+        "TugGrant",
+        "Announce",
+        "Suppose",
+        "Prospect",
+        "Quote.manoeuvres",
+        "CallForBids.tugs",
+        "Prepare.holdings",
+    ),
 }
 
 WORDS = frozenset(EXTENSIONS)

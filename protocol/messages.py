@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from berthwise.protocol.envelope import CLOCK as CLOCK
+from berthwise.protocol.envelope import HARBOUR as HARBOUR
 from berthwise.protocol.envelope import HUB as HUB
 from berthwise.protocol.envelope import OPERATOR as OPERATOR
 from berthwise.protocol.envelope import Amount, Count, Name, Number, Part, Positive
@@ -62,6 +63,7 @@ class Stay(Part):
     position: Amount
     start: Amount
     end: Amount
+    berth: Name | None = None
 
 
 class Berths(Message):
@@ -102,12 +104,136 @@ class Breakdown(Message):
     start: Amount
     end: Amount
     pace: Annotated[Amount, Field(lt=1)] = 0
+    every: Positive | None = None
 
 
 class Closure(Message):
     start: Amount
     end: Amount
     stretch: tuple[Amount, Amount] | None = None
+    every: Positive | None = None
+
+
+class ShiftChange(Message):
+    """At most so many of a terminal's cranes work."""
+
+    start: Amount
+    end: Amount
+    cranes: Count
+    every: Positive | None = None
+
+
+class Restriction(Message):
+    """No vessel that meets all of these conditions may berth or leave."""
+
+    start: Amount
+    end: Amount
+    every: Positive | None = None
+    min_length: Amount = 0
+    min_draft: Amount = 0
+    direction: Literal["in", "out"] | None = None
+    terminals: tuple[Name, ...] | None = None
+
+
+class TugShortage(Message):
+    """Only so many tugs are on duty."""
+
+    start: Amount
+    end: Amount
+    count: Count
+    every: Positive | None = None
+
+
+#: The news that lasts for a span of time.
+Lasting = Breakdown | Closure | ShiftChange | Restriction | TugShortage
+
+
+# The harbour
+
+
+class Tide(Part):
+    levels: tuple[tuple[Number, Number], ...]
+    channel: Amount
+    between: Literal["linear", "cosine"]
+    under_keel: Amount
+
+
+class Conditions(Message):
+    """The tide, and restrictions that add to those already announced."""
+
+    tide: Tide | None = None
+    restrictions: tuple[Restriction, ...] = ()
+
+
+class Manoeuvre(Part):
+    """A vessel's berthing or its leaving, with the tugs that it takes."""
+
+    call: Name
+    time: Amount
+    tugs: Count
+    firm: bool = False  # its terminal has found no plan without it
+
+
+class Duty(Part):
+    start: Amount
+    end: Amount
+    count: Count
+    every: Positive | None = None
+
+
+class TugsLeft(Part):
+    """The pool as one terminal sees it: `count` tugs, or the least that a shift leaves it."""
+
+    count: Count
+    hours: Positive
+    shifts: tuple[Duty, ...] = ()
+
+
+#: Which tugs a request may take: those that are free, also those that others hold loosely, or any that are not at work.
+Reach = Literal["left", "spare", "all"]
+
+
+class TugRequest(Message):
+    """A terminal's manoeuvres that are under way or to come, in place of those that it holds."""
+
+    manoeuvres: tuple[Manoeuvre, ...]
+    reach: Reach = "left"
+    alone: bool = False  # for its plan with no deals
+
+
+class TugGrant(Message):
+    """What a terminal holds, and what it could have at each reach."""
+
+    held: tuple[Manoeuvre, ...]
+    left: TugsLeft
+    spare: TugsLeft
+    all: TugsLeft
+    alone: bool = False
+    answer: bool = False  # to its request, which was refused unless `held` has it
+
+
+class Announce(Message):
+    """The harbour is to tell each terminal what is left for it."""
+
+
+class Holding(Part):
+    terminal: Name
+    manoeuvres: tuple[Manoeuvre, ...]
+
+
+class Suppose(Message):
+    """How would the pool stand with these holdings, and without the tugs of the `moved` calls at other terminals?"""
+
+    holdings: tuple[Holding, ...] = ()
+    moved: tuple[Name, ...] = ()
+    terminal: Name | None = None  # for which to say what is left
+    freed: tuple[Amount, Amount] | None = None  # hours in which the terminals not in `holdings` would give way to it
+
+
+class Prospect(Message):
+    left: TugsLeft | None = None
+    overdrawn: tuple[tuple[Amount, Amount], ...] = ()  # the hours with too few tugs
+    short: tuple[Name, ...] = ()  # the terminals that count on tugs in them
 
 
 # Vessels and cranes to terminals
@@ -198,6 +324,7 @@ class BerthOrder(Message):
     terminal: Name
     position: Amount
     start: Amount
+    berth: Name | None = None
 
 
 class SailOrder(Message):
@@ -364,6 +491,7 @@ class Quote(Part):
     estimate: bool = False  # it must be made binding before a deal can rest on it
     shifts: tuple[Shift, ...] = ()  # of the calls that move, and of those with a say whose stay changes
     handovers: tuple[Handover, ...] = ()  # of the calls that it gives
+    manoeuvres: tuple[Manoeuvre, ...] = ()  # all that the terminal would then hold, if the quote is binding
 
 
 class CallForOffers(Message):
@@ -424,6 +552,15 @@ class Particulars(Message):
     pin: Pin | None = None
     wants: Wants = Wants()
     handover: Handover | None = None
+    loa: Positive | None = None
+    draft_out: Positive | None = None
+    tugs: Count = 1
+    rows: Count = 0
+    mooring: Amount | None = None
+    unmooring: Amount | None = None
+    berths: tuple[Name, ...] | None = None
+    hours: Positive | None = None
+    hours_by_berth: dict[Name, Positive] | None = None
 
 
 class Terms(Message):
@@ -454,6 +591,7 @@ class CallForBids(Message):
     final: bool = False  # the last request of this negotiation, on which all remaining effort may be spent
     binding: bool = False  # an estimate will not do
     rescue: bool = False  # a call has no berth, so it should answer whatever effort is left
+    tugs: TugsLeft | None = None  # for a binding quote: what would be left for it, in place of what is
 
 
 class PriceList(Message):
@@ -482,6 +620,7 @@ class Prepare(Message):
     harm: Number = 0  # how much more it bears for connections between terminals
     deadline: Count  # the last beat on which this may be accepted
     shift: Shift | None = None  # to a vessel: its stay without the deal, and with it
+    holdings: tuple[Holding, ...] = ()  # to the harbour: what the terminals in the deal would hold
 
 
 class Vote(Message):

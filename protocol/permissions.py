@@ -14,10 +14,14 @@ ALLOWED: dict[tuple[str, str], set[type[m.Message]]] = {
     ("vessel", "terminal"): {m.BerthRequest, m.EtaReport, m.Workload, m.Cancel, m.Particulars, m.UnderWay},
     ("crane", "terminal"): {m.MaintenanceRequest, m.Breakdown, m.WorkReport, m.WorkRefusal, m.StepReport},
     ("crane", "crane"): {m.Claim, m.Clearance},
+    ("terminal", m.HARBOUR): {m.TugRequest},
+    (m.HARBOUR, "terminal"): {m.Conditions, m.TugShortage, m.TugGrant},
+    (m.HARBOUR, m.HUB): {m.Prospect, m.Vote, m.Ack},
     (m.OPERATOR, m.HUB): {m.ShowPlan, m.Finish},
     (m.OPERATOR, "vessel"): {m.Delay, m.Workload, m.Cancel},
     (m.OPERATOR, "crane"): {m.Breakdown},
-    (m.OPERATOR, "terminal"): {m.Closure},
+    (m.OPERATOR, "terminal"): {m.Closure, m.ShiftChange},
+    (m.OPERATOR, m.HARBOUR): {m.Restriction, m.TugShortage},
 }
 
 

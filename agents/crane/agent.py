@@ -30,7 +30,7 @@ class CraneAgent(Agent):
                 for outage in self.crane.outages:
                     yield from self._announce(outage)
             case m.Breakdown():
-                yield from self._announce(self._stop(body.start, body.end, body.pace))
+                yield from self._announce(self._stop(body.start, body.end, body.pace, body.every))
             case m.ParkOrder():
                 self._stop(body.start, body.end, 0.0)
             case m.WorkOrder():
@@ -44,16 +44,19 @@ class CraneAgent(Agent):
             case _:
                 raise self.unexpected(envelope)
 
-    def _stop(self, start: float, end: float, share: float) -> Outage:
+    def _stop(self, start: float, end: float, share: float, every: float | None = None) -> Outage:
         """Note a time in which it works at only this share of its pace."""
-        outage = Outage(start=start, end=end, pace=share)
+        outage = Outage(start=start, end=end, pace=share, every=every)
         self.crane = self.crane.but(outages=(*self.crane.outages, outage))
         return outage
 
     def _announce(self, outage: Outage) -> Outgoing:
         """Tell the terminal of an outage. Bay by bay, a slow crane carries on, and shows it only in its reports."""
         if not (self.driver and outage.pace):
-            yield self.terminal, m.Breakdown(crane=self.crane.id, start=outage.start, end=outage.end)
+            yield (
+                self.terminal,
+                m.Breakdown(crane=self.crane.id, start=outage.start, end=outage.end, every=outage.every),
+            )
 
     def _work(self, spells: tuple[m.Spell, ...]) -> m.WorkReport | m.WorkRefusal:
         """A report of the moves that it makes in these spells, or a refusal of them all if it cannot work one."""

@@ -122,7 +122,8 @@ class History:
         last = max((number for own in acts for number in own), default=-1)
         for number in range(min(limits.PERIODS * limits.BAY_STEPS, last + 1)):
             log.record({k: own[number] for k, own in enumerate(acts) if number in own})
-        return log.to_plan()
+        plan = log.to_plan()
+        return plan.but(berthings=tuple(b.but(berth=served[b.call].berth or b.berth) for b in plan.berthings))
 
     def plan(self, case: Case | None = None) -> p.Plan:
         """The plan as carried out, with the outcome of the negotiations.

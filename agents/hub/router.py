@@ -31,9 +31,9 @@ class Hub:
     def __init__(self, file: HubFile, ledger: Ledger, timeline: Step[None], journal: Journal) -> None:
         self.ledger, self.timeline, self.journal = ledger, timeline, journal
         self.party_of = {agent: party for party, agents in file.parties.items() for agent in agents}
-        #: With no terminal or no vessel left, there is no port to go on with.
+        #: With no terminal or no vessel left, or without its harbour, there is no port to go on with.
         self._needed = [
-            {p for a, p in self.party_of.items() if a.startswith(kind)} for kind in ("terminal/", "vessel/")
+            {p for a, p in self.party_of.items() if a.startswith(kind)} for kind in ("terminal/", "vessel/", m.HARBOUR)
         ]
         self.finished = False
         self.idle = False  # the programme waits for the operator or the clock

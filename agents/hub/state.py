@@ -18,6 +18,7 @@ class Ledger:
     settings: Negotiation
     homes: Mapping[str, str]  # each call's terminal before any deal
     holders: dict[str, str]  # each call's terminal or partner now
+    tugs: bool = False  # whether the harbour has a pool of them
     ties: dict[str, tuple[m.Tie, ...]] = field(default_factory=dict)  # by terminal
     outsourced: Counter[str] = field(default_factory=Counter)  # calls, by partner
     stranded: Counter[str] = field(default_factory=Counter)  # calls with no berth, by terminal

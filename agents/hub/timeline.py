@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from berthwise.agents.hub.state import Ledger
 from berthwise.agents.hub.steps import Letter, Step, ask
+from berthwise.agents.news import from_hour
 from berthwise.agents.party_files import HubFile
 from berthwise.agents.ties import missed
 from berthwise.protocol import messages as m
@@ -48,6 +49,7 @@ class Timeline:
             settings=file.negotiation,
             homes=file.homes,
             holders=dict(file.homes),
+            tugs=file.tugs,
         )
         self.script = deque(sorted(file.script, key=lambda item: item.time))
         self.busy = True  # some terminal may have work left
@@ -65,6 +67,7 @@ class Timeline:
                 yield from self._attend()
             until = self._next_stop()
             returns = ledger.returns
+            yield from self._tell_the_pool(m.Advance(until=until))
             statuses = yield from ask(dict.fromkeys(ledger.terminals, m.Advance(until=until)), m.Status)
             self._heed_unserved(statuses)
             ledger.now = until
@@ -100,19 +103,23 @@ class Timeline:
             yield Letter(item.recipient, TYPES[item.type].model_validate(item.body))
 
     def _from_now(self, news: list[Letter]) -> Iterator[Letter]:
-        """The news, with no breakdown or closure reaching back into a period that has begun."""
+        """The news, with nothing reaching back into a period that has begun."""
         for letter in news:
-            body = letter.body
-            if not isinstance(body, m.Breakdown | m.Closure):
+            if isinstance(letter.body, m.Lasting):
+                yield from (letter._replace(body=part) for part in from_hour(letter.body, self.ledger.now))
+            else:
                 yield letter
-            elif body.end > max(body.start, self.ledger.now):
-                yield letter._replace(body=body.model_copy(update={"start": max(body.start, self.ledger.now)}))
+
+    def _tell_the_pool(self, message: m.Message) -> Step[None]:
+        if self.ledger.tugs:
+            yield [Letter(m.HARBOUR, message)]
 
     def _recover(self, news: list[Letter]) -> Step[None]:
         """Break the news, have every terminal plan again, and let them trade."""
         ledger = self.ledger
         yield list(self._from_now(news))
         self.report("planning")
+        yield from self._tell_the_pool(m.Announce())
         yield from self._replan()
         if len(ledger.terminals) + len(ledger.partners) > 1:
             self.report("negotiating")
@@ -126,10 +133,14 @@ class Timeline:
             others = {
                 name: tuple(t for other, ties in ledger.ties.items() if other != name for t in ties) for name in names
             }
-            planned = yield from ask({name: m.Replan(ties=others[name], brief=brief) for name in names}, m.Planned)
+            replies = yield [Letter(m.address("terminal", t), m.Replan(ties=others[t], brief=brief)) for t in names]
+            # A terminal that is refused its tugs, or loses them, plans again. Its last word counts.
+            planned = {m.name_in(reply.sender): reply.body for reply in replies if isinstance(reply.body, m.Planned)}
+            planned = {name: planned[name] for name in ledger.terminals if name in planned}
             ledger.ties |= {name: answer.ties for name, answer in planned.items()}
-            for name in names:
+            for name in (*names, *planned):
                 ledger.stranded[name] = planned[name].unserved if name in planned else 0
+            yield from self._tell_the_pool(m.Announce())
 
         yield from replan(ledger.terminals, brief=False)
         for name in ledger.terminals:

@@ -25,6 +25,7 @@ from berthwise.agents.hub.state import Ledger
 from berthwise.agents.hub.steps import Letter, Step, ask
 from berthwise.agents.negotiation.consent import Soundings, shifts_of
 from berthwise.agents.negotiation.deals import Deal
+from berthwise.agents.negotiation.prospects import prospect
 from berthwise.agents.negotiation.settling import settle
 from berthwise.agents.ties import missed
 from berthwise.protocol import messages as m
@@ -292,12 +293,21 @@ class Market:
             return None
         quotes = dict(deal.quotes)
         open_ones = [name for name, quote in quotes.items() if quote.estimate]
-        # Terminals that share a connection take turns, so that each plans around the other's final times.
-        turns = [[name] for name in open_ones] if any(quote.ties for quote in quotes.values()) else [open_ones]
-        for names in turns:
+        towed = self._ledger.tugs
+        if towed and (open_ones or (yield from prospect(quotes)).short):
+            open_ones = sorted(quotes, key=lambda name: -len(quotes[name].change.take))
+        # Terminals that share a connection or tugs take turns, so that each plans around the other's final times.
+        in_turn = towed or any(quote.ties for quote in quotes.values())
+        for turn, names in enumerate([[name] for name in open_ones] if in_turn else [open_ones]):
+            left = None
+            if towed:
+                bound = {name: quotes[name] for name in open_ones[:turn]}
+                left = (yield from prospect(bound, [move.call for move in deal.moves], names[0])).left
             issued = {name: self._issued.get((name, quotes[name].id), (quotes[name].price, 0.0)) for name in names}
             requests = {
-                t: m.CallForBids(changes=(quotes[t].change,), ties=self._others(t, quotes), progress=at, binding=True)
+                t: m.CallForBids(
+                    changes=(quotes[t].change,), ties=self._others(t, quotes), progress=at, binding=True, tugs=left
+                )
                 for t, (_, at) in issued.items()
             }
             bids = yield from self._call_for(requests)

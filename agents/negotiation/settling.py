@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from berthwise.agents.hub.state import Ledger
 from berthwise.agents.hub.steps import Letter, Step
 from berthwise.agents.negotiation.deals import Deal
+from berthwise.agents.negotiation.prospects import holdings_of
 from berthwise.protocol import messages as m
 from berthwise.protocol.conversations import Coordinator
 from berthwise.solver.tolerances import total
@@ -17,9 +18,10 @@ def settle(ledger: Ledger, deal: Deal, payments: Mapping[str, float]) -> Step[bo
     """Put a deal to its parties, and carry it out if all of them agree."""
     ledger.proposed += 1
     name = f"deal-{ledger.proposed}"
-    coordinator = Coordinator(payments)
+    parties = {**payments, m.HARBOUR: 0.0} if ledger.tugs else payments
+    coordinator = Coordinator(parties)
     deadline = ledger.beat + PATIENCE
-    replies = yield [Letter(party, _prepare(deal, party, paid, deadline), name) for party, paid in payments.items()]
+    replies = yield [Letter(party, _prepare(deal, party, paid, deadline), name) for party, paid in parties.items()]
     for reply in replies:
         if reply.conversation == name:
             coordinator.receive(reply.sender, reply.body)
@@ -28,13 +30,15 @@ def settle(ledger: Ledger, deal: Deal, payments: Mapping[str, float]) -> Step[bo
     if committed:
         _record(ledger, name, deal, payments)
     # The hub keeps the decision for a party that has fallen silent, until it is back.
-    yield [Letter(party, decision, name) for party in payments]
+    yield [Letter(party, decision, name) for party in parties]
     return committed
 
 
 def _prepare(deal: Deal, party: str, payment: float, deadline: int) -> m.Prepare:
     """What one party is asked to agree to. It is shown only its own moves and its own payment."""
     name = m.name_in(party)
+    if party == m.HARBOUR:
+        return m.Prepare(moves=(), payment=payment, deadline=deadline, holdings=holdings_of(deal.quotes))
     if party.startswith("vessel/"):
         own = tuple(move for move in deal.moves if move.call == name)
         return m.Prepare(moves=own, payment=payment, deadline=deadline, shift=deal.shifts.get(name))

@@ -6,6 +6,7 @@ from typing import Any
 from berthwise.agents.base import Agent
 from berthwise.agents.crane.agent import CraneAgent
 from berthwise.agents.crane.driver import Driver
+from berthwise.agents.harbour.agent import HarbourAgent
 from berthwise.agents.party_files import CraneFile, PartyFile, TerminalFile, VesselFile
 from berthwise.agents.runtime.choices import USUAL_POLICY, Given, planner_for, policy_for
 from berthwise.agents.vessel.agent import VesselAgent
@@ -18,7 +19,8 @@ def agents_of(party: PartyFile, given: Given) -> list[Agent]:
     """What a script has `given` takes the place of what the file names."""
     terminals = (_terminal(file, given) for file in party.terminals)
     vessels = (_vessel(file, given) for file in party.vessels)
-    return [*terminals, *map(_crane, party.cranes), *vessels]
+    harbour = [HarbourAgent(party.harbour)] if party.harbour else []
+    return [*terminals, *map(_crane, party.cranes), *vessels, *harbour]
 
 
 def _terminal(file: TerminalFile, given: Given) -> Agent:
@@ -33,7 +35,7 @@ def _terminal(file: TerminalFile, given: Given) -> Agent:
     keys: dict[str, Any] = {key: getattr(file, key) for key in ("grid", "costs", "calls", "connections")}
     case = Case.model_construct(**dict(file.planning), terminals=(file.terminal,), **keys)
     budget = Budget(file.seconds or math.inf, file.work or math.inf)
-    return TerminalAgent(case, behaviour, strategy, budget, file.seed, file.shows_plan, method=file.method)
+    return TerminalAgent(case, behaviour, strategy, budget, file.seed, file.shows_plan, file.method, file.harbour)
 
 
 def _vessel(file: VesselFile, given: Given) -> Agent:

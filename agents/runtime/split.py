@@ -5,17 +5,22 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from berthwise.agents.particulars import HOME_TERMS, INTERESTS
-from berthwise.agents.party_files import CraneFile, HubFile, Item, PartyFile, TerminalFile, VesselFile
+from berthwise.agents.party_files import CraneFile, HarbourFile, HubFile, Item, PartyFile, TerminalFile, VesselFile
 from berthwise.agents.runtime.choices import USUAL_METHOD, USUAL_POLICY, every_call
+from berthwise.agents.runtime.needs import needs_of
 from berthwise.protocol import messages as m
+from berthwise.protocol.codec import MAX_FRAME, body_of
 from berthwise.solver.budget import Budget
+from berthwise.solver.errors import InputError
 from berthwise.solver.model import events
 from berthwise.solver.model.case import Case, home, noticed, rates, struck_terminal
-from berthwise.solver.model.features import FEATURES, RELEASE_1, features_in
-from berthwise.solver.model.fields import Record
 from berthwise.solver.model.parts import Call, Crane, Terminal
 from berthwise.solver.model.rail import rail_of
 from berthwise.solver.model.settings import Planning
+
+#: The most bytes that a level of the tide, and a restriction, take in a message.
+LEVEL_BYTES = 20
+RESTRICTION_BYTES = 150
 
 
 def _planning(case: Case, own: Mapping[str, Call]) -> Planning:
@@ -37,6 +42,21 @@ def _crane_files(terminal: Terminal, by_bay: bool) -> Iterator[CraneFile]:
         )
 
 
+def _harbour(case: Case) -> HarbourFile | None:
+    """None if the case has nothing for a harbour agent to do."""
+    if not (case.tugs or case.tide or case.restrictions or any(isinstance(e, events.Restricting) for e in case.events)):
+        return None
+    size = LEVEL_BYTES * len(case.tide.levels if case.tide else ()) + RESTRICTION_BYTES * len(case.restrictions)
+    if size * len(case.terminals) > 0.9 * MAX_FRAME:
+        raise InputError(
+            "tide: with the restrictions, it is too long to be sent to every terminal. Keep only the weeks that you plan."
+        )
+    terminals = tuple(terminal.id for terminal in case.terminals)
+    return HarbourFile(
+        grid=case.grid, terminals=terminals, restrictions=case.restrictions, tide=case.tide, tugs=case.tugs
+    )
+
+
 def parties(
     case: Case,
     behaviours: Mapping[str, str],
@@ -46,11 +66,12 @@ def parties(
     budget: Budget,
     seed: int,
 ) -> list[PartyFile]:
-    """One for each terminal with its cranes, and one for all the vessels.
+    """One for each terminal with its cranes, one for all the vessels, and the harbour if it is needed.
 
-    A method or a policy is written only where it changes something, as release 1 refuses those keys.
+    A method, a policy or the harbour is written only where it changes something, as release 1 refuses those keys.
     """
     calls, links, found = every_call(case), defaultdict(list), []
+    harbour = _harbour(case)
     for link in case.connections:
         links[link.source].append(link)
         links[link.target].append(link)
@@ -75,6 +96,8 @@ def parties(
         )
         if method != USUAL_METHOD:
             file = file.but(method=method)
+        if harbour:
+            file = file.but(harbour=True)
         cranes = tuple(_crane_files(terminal, by_bay=behaviours[terminal.id] == "bay_level"))
         found.append(PartyFile(name=f"terminal-{terminal.id}"[:200], terminals=(file,), cranes=cranes))
     vessels = tuple(
@@ -87,13 +110,16 @@ def parties(
         )
         for call in calls
     )
-    return [*found, PartyFile(name="vessels", vessels=vessels)]
+    found.append(PartyFile(name="vessels", vessels=vessels))
+    return [*found, PartyFile(name=m.HARBOUR, harbour=harbour)] if harbour else found
 
 
 def one_by_one(party: PartyFile) -> Iterator[PartyFile]:
     yield from (PartyFile(name=party.name, terminals=(file,)) for file in party.terminals)
     yield from (PartyFile(name=f"crane-{file.terminal}-{file.crane.id}"[:200], cranes=(file,)) for file in party.cranes)
     yield from (PartyFile(name=f"vessel-{file.call.id}"[:200], vessels=(file,)) for file in party.vessels)
+    if party.harbour:
+        yield party
 
 
 def _in_plain_sight(terminal: Terminal) -> Terminal:
@@ -107,10 +133,15 @@ def _in_plain_sight(terminal: Terminal) -> Terminal:
 def hub_file(case: Case, files: list[PartyFile], mechanism: str, seed: int) -> HubFile:
     waking = [m.address("vessel", call.id) for call in case.calls]
     waking += [m.address("crane", t.id, crane.id) for t in case.terminals for crane in t.cranes]
+    harbour = any(file.harbour for file in files)
+    if harbour:
+        waking.append(m.HARBOUR)
     news: list[tuple[float, str, m.Message]] = [(0.0, agent, m.Wake()) for agent in waking]
     for event in sorted(case.events, key=lambda event: event.known):
         news.append((round(noticed(case, event), 9), *told(case, event)))
-    needs = {file.name: words for file in files if (words := _needs(file, files))}
+    script = tuple(Item(time=t, recipient=to, type=type(body).__name__, body=body_of(body)) for t, to, body in news)
+    needs = {file.name: words for file in files if (words := needs_of(file, files, script))}
+    additions = {"needs": needs, "harbour": harbour, "tugs": bool(case.tugs)}
     return HubFile(
         name=m.HUB,
         start=case.start,
@@ -122,43 +153,9 @@ def hub_file(case: Case, files: list[PartyFile], mechanism: str, seed: int) -> H
         by_bay=tuple(t.terminal.id for file in files for t in file.terminals if t.behaviour == "bay_level"),
         partners=case.partners,
         negotiation=case.negotiation.but(mechanism=mechanism),
-        script=tuple(
-            Item(time=t, recipient=to, type=type(body).__name__, body=body.model_dump()) for t, to, body in news
-        ),
+        script=script,
         seed=seed % 10**9,
-    ).but(**{"needs": needs} if needs else {})
-
-
-def _needs(party: PartyFile, everyone: list[PartyFile]) -> dict[str, str]:
-    """The words beyond release 1 that a party must speak, and why."""
-    needs = _features(party, everyone)
-    terminals = {file.terminal.id for file in party.terminals}
-    for file in party.terminals:
-        if file.method != USUAL_METHOD:
-            needs["method"] = f"its terminal plans with the method `{file.method}`"
-    vessels = [vessel for other in everyone for vessel in other.vessels] if terminals else party.vessels
-    if any(vessel.policy or any(getattr(vessel.call, key) is not None for key in INTERESTS) for vessel in vessels):
-        needs["interests"] = "a vessel has a `lateness_cost`, a `passage` or a policy"
-        needs["shifts"] = "a vessel must be asked before a deal changes its times"
-    for vessel in vessels:
-        pinned = vessel.call.pin.terminal or vessel.home
-        if pinned != vessel.home and (terminals & {pinned, vessel.home} or vessel in party.vessels):
-            needs["pin"] = "a call is pinned to a terminal other than its home"
-    return needs
-
-
-def _features(party: PartyFile, everyone: list[PartyFile]) -> dict[str, str]:
-    """The features beyond release 1 that a party must know, and why: those in its file, or that a guest may bring."""
-    parts: list[Record] = [file.crane for file in party.cranes]
-    calls = [file.call for file in party.vessels]
-    for file in party.terminals:
-        parts += [file.costs, file.terminal, *file.terminal.cranes]
-        calls += file.calls
-        calls += [v.call for other in everyone for v in other.vessels if v.transfer is not None]
-    parts += [part for call in calls for part in (call, call.costs, call.pin)]
-    return {
-        name: f"the case has {FEATURES[name].meaning} (`{name}`)" for name in sorted(features_in(parts) - RELEASE_1)
-    }
+    ).but(**{key: value for key, value in additions.items() if value})
 
 
 def told(case: Case, event: events.Event) -> tuple[str, m.Message]:
@@ -172,8 +169,14 @@ def told(case: Case, event: events.Event) -> tuple[str, m.Message]:
             return m.address("vessel", event.call), m.Workload(call=event.call, moves=event.moves)
         case events.Cancel():
             return m.address("vessel", event.call), m.Cancel(call=event.call)
+    fields = event.model_dump(exclude={"kind", "known", "terminal"}) | {"start": event.begins}
+    match event:
+        case events.Restricting():
+            return m.HARBOUR, m.Restriction(**fields)
+        case events.TugShortage():
+            return m.HARBOUR, m.TugShortage(**fields)
         case events.Breakdown():
-            crane = m.address("crane", struck_terminal(case, event), event.crane)
-            return crane, m.Breakdown(crane=event.crane, start=event.begins, end=event.end, pace=event.pace)
-    terminal = m.address("terminal", struck_terminal(case, event))
-    return terminal, m.Closure(start=event.begins, end=event.end, stretch=event.stretch)
+            return m.address("crane", struck_terminal(case, event), event.crane), m.Breakdown(**fields)
+        case events.ShiftChange():
+            return m.address("terminal", struck_terminal(case, event)), m.ShiftChange(**fields)
+    return m.address("terminal", struck_terminal(case, event)), m.Closure(**fields)

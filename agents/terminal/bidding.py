@@ -9,7 +9,9 @@ from berthwise.agents.terminal.book import Book
 from berthwise.agents.terminal.estimates import Estimator
 from berthwise.agents.terminal.handover import handover_of
 from berthwise.agents.terminal.strategies import Strategy
+from berthwise.agents.terminal.towage import manoeuvres_of
 from berthwise.agents.ties import elsewhere, ties
+from berthwise.agents.tugs import as_tugs
 from berthwise.protocol.messages import CallForBids, CallForOffers, Change, PriceList, Quote, Shift, Stay
 from berthwise.solver.grid.problem import Elsewhere
 from berthwise.solver.methods.pricing import Variant
@@ -112,6 +114,7 @@ class Desk:
             rescued=rescued,
             ties=trial.ties(self.estimator.setting.connections),
             shifts=tuple(self._shifts(stays_of(trial), told)),
+            manoeuvres=manoeuvres_of(trial, self.estimator.setting, self.estimator.now),
         )
 
     def _offered(self, variants: Iterable[Variant | None], progress: float) -> list[Quote]:
@@ -148,7 +151,9 @@ class Desk:
             if not (movable.issuperset(change.give) and self._can_take(change.take, len(self._guests(change.give)))):
                 continue
             calls = held.difference(change.give).union(change.take)
-            if request.binding or request.final or (self.book.rough and request.effort >= FIRM_EFFORT):
+            if request.tugs:
+                quotes.append(self._binding(estimator.bind_within(calls, others, as_tugs(request.tugs)), progress))
+            elif request.binding or request.final or (self.book.rough and request.effort >= FIRM_EFFORT):
                 quotes.append(self._binding(estimator.bind(calls, others, request.final), progress))
             elif variant := estimator.value(calls, others, request.effort):
                 quotes.append(self._estimate(variant, progress))
@@ -224,7 +229,7 @@ class Desk:
     def true_cost(self, number: int, change: Change, others: Elsewhere) -> float | None:
         """What carrying out a quote would cost now. None if it is out of date or is for another change.
 
-        An estimate is first made binding. It lapses if that moves a time that other terminals rely on.
+        An estimate is first made binding. It lapses if that moves a time that others rely on.
         """
         if not self._valid_from <= number < len(self._quoted):
             return None
@@ -234,7 +239,7 @@ class Desk:
         if quote.estimate:
             calls = frozenset(self.book.calls).difference(change.give).union(change.take)
             bound = self._binding(self.estimator.bind(calls, others), 1.0)
-            if bound is None or bound.ties != quote.ties:
+            if bound is None or (bound.ties, bound.manoeuvres) != (quote.ties, quote.manoeuvres):
                 return None
             self._quoted[number] = self._quoted[bound.id]
         quote, _, cost = self._quoted[number]

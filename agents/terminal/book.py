@@ -44,6 +44,16 @@ class Book:
     def has_left(self, call: str, now: float) -> bool:
         return any(b.call == call and b.end <= now + SLACK for b in self.draft.plan.berthings)
 
+    def detain(self, call: str, now: float, step: float) -> None:
+        """Keep a vessel that was to leave at this hour for one more period, so that it can be given more work."""
+
+        def kept(b: Berthing) -> Berthing:
+            due_out = b.call == call and abs(b.end - now) <= SLACK
+            return b.but(end=b.end + step, cranes=(*b.cranes, ())) if due_out else b
+
+        plan = self.draft.plan
+        self.draft = self.draft._replace(plan=plan.but(berthings=tuple(map(kept, plan.berthings))))
+
     def is_idle_from(self, call: str, now: float) -> bool:
         """Whether a vessel's cranes have left it before this hour, so that it only waits or unmoors."""
         for b in self.draft.plan.berthings:
@@ -91,7 +101,9 @@ class Book:
 
     def replan(self, setting: Case, now: float, elsewhere: Elsewhere, meter: Meter, seed: int) -> None:
         """Plan again from `now`. A vessel alongside is excused its rules only if it cannot keep them."""
-        alongside = {b.call for b in self.draft.plan.berthings if b.start < now - SLACK and now + SLACK < b.end}
+        # One that is due out at this very hour may be kept back by the harbour.
+        gone_by = now - SLACK if setting.restrictions or setting.tide or setting.tugs else now + SLACK
+        alongside = {b.call for b in self.draft.plan.berthings if b.start < now - SLACK and gone_by < b.end}
         while self.shaken and alongside:
             trial = draft(*self.posed(setting, now, elsewhere), Meter(Budget(work=TRIAL_WORK)), seed)
             if not (stuck := alongside.intersection(trial.unserved)):

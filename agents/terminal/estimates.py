@@ -9,6 +9,7 @@ from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.grid.problem import Elsewhere
 from berthwise.solver.methods.pricing import Pricer, Variant
 from berthwise.solver.model.case import Case
+from berthwise.solver.model.harbour import Tugs
 from berthwise.solver.model.parts import Call
 
 #: An estimate at effort 1 gets this share of the allowance for a whole negotiation.
@@ -22,6 +23,9 @@ FINAL_SHARE = 0.9
 PLAIN_EFFORT = 10
 #: The least work for an estimate or a plan while a call has no berth, even if the allowance is spent.
 URGENT_WORK = 500
+#: Where tugs are shared: the share that estimates may spend, and that of one plan around other terminals' tugs.
+TOWED_ESTIMATES_SHARE = 0.5
+AROUND_SHARE = 1 / 150
 
 
 class _Known(NamedTuple):
@@ -46,8 +50,10 @@ class Estimator:
         self.now = now
         self.seed = seed
         self.allowance = self.left = allowance
-        self._for_estimates = allowance * (ROUGH_ESTIMATES_SHARE if book.rough else ESTIMATES_SHARE)
+        share = TOWED_ESTIMATES_SHARE if setting.tugs else ESTIMATES_SHARE
+        self._for_estimates = allowance * (ROUGH_ESTIMATES_SHARE if book.rough else share)
         self.urgent = False  # a call has no berth, so the allowance is no limit
+        self._trials = 0
         self.candidates: dict[str, Call] = {}
         self._pricer: Pricer | None = None
         self._offsets: Mapping[str, float] = {}
@@ -60,6 +66,13 @@ class Estimator:
         if call.id not in self.book.calls and call.id not in self.candidates:
             self._pricer = None
         self.candidates.setdefault(call.id, call)
+
+    def see(self, setting: Case) -> None:
+        """Other tugs may be left now, and then no estimate stands."""
+        if setting.tugs != self.setting.tugs:
+            self._pricer = None
+            self._known = {}
+        self.setting = setting
 
     @property
     def pricer(self) -> Pricer:
@@ -184,6 +197,30 @@ class Estimator:
         if known:
             self._known[calls] = known._replace(variant=variant, bound=trial)
         return trial
+
+    def bind_within(self, calls: frozenset[str], others: Elsewhere, tugs: Tugs) -> Book | None:
+        """The book that the terminal would adopt for these calls, if these tugs were left for it."""
+        book = self.book
+        share = book.behaviour.bid_share if book.rough else AROUND_SHARE
+        meter = self._meter(self.allowance.work * share, self.left, share)
+        known = None if book.rough else self._known.get(calls)
+        if meter is None and not (known and calls != book.calls.keys()):
+            return None
+        meter = meter or Meter(Budget(work=1))  # enough to put an estimate right
+        trial = book.copy()
+        trial.calls = {name: call for name, call in (self.candidates | book.calls).items() if name in calls}
+        trial.draft = known.variant.draft() if known else book.draft
+        trial.stale = True
+        if book.method == "default" and not book.rough:  # CP-SAT would take too long for so many plans
+            trial.method = "search"
+        trial.replan(self.setting.but(tugs=tugs), self.now, self._relevant(calls, others), meter, self._next_seed())
+        trial.method = book.method
+        self._pay(meter)
+        return trial
+
+    def _next_seed(self) -> int:
+        self._trials += 1
+        return self.seed + self._trials
 
     def adopt(self, book: Book) -> None:
         """A deal has made this book the real one."""

@@ -10,8 +10,11 @@ from berthwise.solver.model.plan import Berthing, Plan
 from berthwise.solver.tolerances import SLACK
 
 
-def orders(case: Case, plan: Plan, since: float, until: float, sailed: set[str]) -> Outgoing:
-    """Orders for [since, until) at the one terminal of `case`. Vessels that are told to sail are added to `sailed`."""
+def orders(case: Case, plan: Plan, since: float, until: float, sailed: set[str], hold: bool = False) -> Outgoing:
+    """Orders for [since, until) at the one terminal of `case`. Vessels that are told to sail are added to `sailed`.
+
+    With `hold`, a vessel that is to leave at `until` gets no order yet, as the news of that hour may keep it back.
+    """
     terminal = case.terminals[0].id
     lengths = {call.id: call.length for call in case.calls}
     spells: dict[str, list[m.Spell]] = defaultdict(list)
@@ -23,10 +26,13 @@ def orders(case: Case, plan: Plan, since: float, until: float, sailed: set[str])
             continue
         vessel = m.address("vessel", b.call)
         if b.start >= since - SLACK:
-            yield vessel, m.BerthOrder(call=b.call, terminal=terminal, position=b.position, start=b.start)
+            yield (
+                vessel,
+                m.BerthOrder(call=b.call, terminal=terminal, position=b.position, start=b.start, berth=b.berth),
+            )
         for crane, spell in _spells(case, b, lengths[b.call], since, until):
             spells[crane].append(spell)
-        if b.end <= until + SLACK:
+        if b.end <= until + (-SLACK if hold else SLACK):
             sailed.add(b.call)
             yield vessel, m.SailOrder(call=b.call, end=b.end)
     for crane, work in sorted(spells.items()):

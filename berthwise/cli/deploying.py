@@ -118,7 +118,7 @@ def agent(
     hub: Hub = None,
     journals: Annotated[Path | None, Option(metavar="DIR", help="By default each is beside its file.")] = None,
 ) -> None:
-    """Start terminal, vessel or crane agents, or carry on from their journals."""
+    """Start terminal, vessel, crane or harbour agents, or carry on from their journals."""
     from berthwise import deployment
     from berthwise.protocol.logs import to_stderr
 
@@ -130,7 +130,12 @@ def agent(
 @app.command()
 def tell(
     file: OperatorFile,
-    kind: Annotated[str, Argument(metavar="KIND", help="delay, workload, cancel, breakdown or closure; or finish.")],
+    kind: Annotated[
+        str,
+        Argument(
+            metavar="KIND", help="delay, workload, cancel, breakdown, closure, shift, restriction or tugs; or finish."
+        ),
+    ],
     fields: Annotated[
         list[str] | None, Argument(metavar="KEY=VALUE...", help="As in a case's events: call=Aster hours=6")
     ] = None,
@@ -146,6 +151,8 @@ def tell(
         for key in given.keys() - {"call", "crane", "terminal"}:
             with contextlib.suppress(ValueError):
                 given[key] = json.loads(given[key])
+        if "terminals" in given and not isinstance(given["terminals"], list):
+            given["terminals"] = str(given["terminals"]).split(",")
         operator = deployment.Operator(file, hub, wait)
         print(f"The hub has recorded it, as of {when(operator.file.outline(), operator.tell(kind, given))}.")
 

@@ -187,6 +187,9 @@ class Run(Recipe):
     closure: Annotated[int, Field(ge=0, le=1000)] = 24
     known: Annotated[int, Field(ge=0, le=1000)] = 0
     passages: bool = False  # whether each vessel is under way at hour 0, at the design speed of its class
+    tugs: Annotated[int, Field(ge=2, le=1000)] | None = None  # in one pool; a jumbo takes two
+    tug_hours: Annotated[float, Field(gt=0, le=24)] = 1
+    tide: Annotated[float, Field(ge=0, le=15)] = 0  # metres from low water to high
 
     def document(self, rng: random.Random) -> Document:
         # A call takes 21 crane-hours on average, and a terminal has 8 cranes.
@@ -219,7 +222,25 @@ class Run(Recipe):
             "calls": [call for own in calls.values() for call in own],
             "connections": connections,
             "events": [storm | {"stretch": [0, 600]}] if self.closure else [],
-        }
+        } | self._harbour(rng, [call for own in calls.values() for call in own], hours + self.known + self.closure)
+
+    def _harbour(self, rng: random.Random, calls: list[Document], hours: int) -> Document:
+        """The tugs and the tide, with what the calls need of them. It draws last, so the rest stays as it is."""
+        harbour: Document = {}
+        kinds = {kind.cranes[1]: kind for kind in (FEEDER, MEDIUM, JUMBO)}
+        if self.tugs:
+            harbour["tugs"] = {"count": self.tugs, "hours": self.tug_hours}
+            for call in calls:
+                call["tugs"] = 2 if kinds[call["max_cranes"]] is JUMBO else 1
+        if self.tide:
+            # The deepest draft, of 15 m, has enough water in the top quarter of the tide's range.
+            first, turns = -round(rng.uniform(0, 12.4), 1), math.ceil((3 * hours + 200) / 6.2)
+            levels = [[round(first + 6.2 * k, 1), self.tide * (k % 2)] for k in range(turns)]
+            harbour["tide"] = {"levels": levels, "between": "cosine", "channel": round(16.5 - 0.75 * self.tide, 2)}
+            for call in calls:
+                drafts = {FEEDER: (8, 11), MEDIUM: (11, 14), JUMBO: (13.5, 15)}[kinds[call["max_cranes"]]]
+                call["draft"], call["draft_out"] = (round(rng.uniform(*drafts), 1) for _ in range(2))
+        return harbour
 
     def _calls(self, rng: random.Random, terminal: str, hours: int) -> Iterator[Document]:
         for number, kind in enumerate(_fleet(rng, self.calls), 1):

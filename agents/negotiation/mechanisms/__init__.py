@@ -16,6 +16,7 @@ from berthwise.agents.negotiation.mechanisms.contract_net import ContractNet
 from berthwise.agents.negotiation.mechanisms.posted_price import PostedPrice
 from berthwise.agents.negotiation.mechanisms.price_adjustment import PriceAdjustment
 from berthwise.agents.negotiation.rescue import rescue
+from berthwise.agents.negotiation.slots import Slots
 from berthwise.solver.errors import InputError
 
 __all__ = ["DEFAULT", "MECHANISMS", "Mechanism", "hold", "mechanism_named"]
@@ -40,8 +41,15 @@ def mechanism_named(choice: plugins.Choice[Mechanism], place: str = "mechanism",
 
 
 def hold(mechanism: Mechanism, ledger: Ledger, seed: int) -> Step[None]:
-    """One whole negotiation: the mechanism's rounds on a new market, berths for calls that have none, and the close."""
+    """One whole negotiation: the mechanism's rounds on a new market, berths for calls that have none, and the close.
+
+    Where terminals share tugs, they trade those before the mechanism's rounds and after them.
+    """
     market = _WatchedMarket(ledger, seed)
+    trading = type(mechanism) is not Mechanism
+    slots = Slots(ledger, seed) if trading and ledger.tugs else None
+    if slots:
+        yield from slots.trade()
     with slips.naming_the_line():
         try:
             yield from _rounds(mechanism, market)
@@ -49,8 +57,12 @@ def hold(mechanism: Mechanism, ledger: Ledger, seed: int) -> Step[None]:
             market._refuse_untaken()  # a step that was mistaken for its result is the likely cause
             raise
     market._refuse_untaken()
-    if type(mechanism) is not Mechanism:
+    if trading:
         yield from rescue(ledger, seed)
+    if slots:
+        yield from slots.transfer()
+        yield from slots.trade()
+        market._traded |= slots._traded
     yield from market.close()
 
 

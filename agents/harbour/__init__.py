@@ -1,0 +1,1 @@
+"""The harbour agent, which owns what the whole port shares."""
