@@ -8,6 +8,7 @@ from benchmarks import (
     behaviours,
     discrete,
     faults,
+    harbour,
     interests,
     load,
     negotiation,
@@ -27,6 +28,7 @@ SETS = (
     | real_port.SETS
     | discrete.SETS
     | negotiation.SETS
+    | harbour.SETS
     | interests.SETS
     | behaviours.SETS
     | robust.SETS

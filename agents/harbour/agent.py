@@ -28,7 +28,7 @@ class HarbourAgent(Agent):
     def react(self, envelope: m.Envelope) -> Outgoing:
         match body := envelope.body:
             case m.Wake():
-                tide = self.file.tide and m.Tide(**self.file.tide.model_dump())
+                tide = m.Tide(**self.file.tide.model_dump()) if self.file.tide else None
                 return self._proclaim(tide, [m.Restriction(**rule.model_dump()) for rule in self.file.restrictions])
             case m.Restriction():
                 return self._proclaim(None, [body])

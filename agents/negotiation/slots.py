@@ -33,7 +33,8 @@ class Slots(Market):
 
     def transfer(self) -> Step[None]:
         """Transfers that a host could make with other tugs than are left for it. Calls with no berth come first."""
-        for self._urgent in (True, False) if +self._ledger.stranded else (False,):
+        for urgent in (True, False) if +self._ledger.stranded else (False,):
+            self._urgent = urgent
             offers = yield from self.offers()
             singles = [quote for quotes in offers.values() for quote in quotes if len(quote.change.give) == 1]
             savings = {q.change.give[0]: -worth(q) - self.terms[q.change.give[0]].transfer for q in singles}

@@ -49,7 +49,7 @@ def _harbour(case: Case) -> HarbourFile | None:
     size = LEVEL_BYTES * len(case.tide.levels if case.tide else ()) + RESTRICTION_BYTES * len(case.restrictions)
     if size * len(case.terminals) > 0.9 * MAX_FRAME:
         raise InputError(
-            "tide: with the restrictions, it is too long to be sent to every terminal. Keep only the weeks that you plan."
+            "tide: with the restrictions, it is too long to send to every terminal. Keep only the weeks to be planned."
         )
     terminals = tuple(terminal.id for terminal in case.terminals)
     return HarbourFile(

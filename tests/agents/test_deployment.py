@@ -25,7 +25,7 @@ from berthwise.protocol.transport import MemoryNetwork
 from berthwise.solver.budget import Budget
 from tests.outsider import Outsider
 from tests.product.test_cli import until
-from tests.support.build import call, cli, cli_process, command, storm_port, terminal, write
+from tests.support.build import call, case, cli, cli_process, command, storm_port, terminal, write
 
 
 class Deployment:
@@ -166,6 +166,28 @@ def test_a_live_port_and_its_operator(here):
     assert status()[1] == [("B", 26)]
     assert cli("tell", operator, "finish").returncode == 0
     assert here.outcome(hub)["cost"] == 5
+
+
+def test_a_killed_harbour_carries_on_and_hears_the_operator(here):
+    """It dies at each step of a deal in which W buys the tug of hour 5 from V. Then fog keeps both until hour 9."""
+    calls = call("V", terminal="A", eta=5), call("W", terminal="B", eta=5, costs={"turnaround": 10})
+    here.split(case(*calls, terminals=[terminal("A"), terminal("B")], tugs={"count": 1}))
+    (marks := here.folder / "marks").mkdir()
+    hub, operator = here.start("hub", options=["--live"]), here.port / "operator.json"
+    here.start("terminal-A", "terminal-B", "vessels")
+    here.start("harbour", launcher=[sys.executable, "-m", "tests.support.dying", marks])
+
+    def starts():
+        return {b["call"]: b["start"] for b in json.loads(cli("status", operator, "--json").stdout)["berthings"]}
+
+    assert starts() == {"V": 6, "W": 5} and len(list(marks.iterdir())) == 4
+    assert "unknown terminal 'C'" in cli("tell", operator, "restriction", "end=9", "terminals=A,C").stderr
+    assert cli("tell", operator, "restriction", "end=9", "terminals=A,B").returncode == 0
+    assert starts() == {"V": 10, "W": 9}
+    assert cli("tell", operator, "tugs", "end=20", "count=0").returncode == 0
+    assert cli("tell", operator, "shift", "terminal=B", "end=30", "cranes=0").returncode == 0
+    assert cli("tell", operator, "finish").returncode == 0
+    assert {b["call"]: b["end"] for b in here.outcome(hub)["berthings"]} == {"V": 22, "W": 32}
 
 
 def test_a_full_disk_gives_no_false_promise(here):

@@ -42,8 +42,9 @@ def test_each_field_of_a_call_travels_or_is_listed_as_private():
     given = {"id": "V", "terminal": "A", "length": 50, "eta": 3, "earliest": 2, "latest": 9, "due": 7, "deadline": 8}
     given |= {"min_cranes": 2, "max_cranes": 3, "draft": 12, "max_delay": 4, "costs": costs}
     given |= {"bays": [{"offset": 5, "moves": 6}], "pin": {"terminal": "B", "position": 10}}
+    given |= {"loa": 55, "draft_out": 11, "tugs": 2, "rows": 18, "mooring": 1, "unmooring": 0, "berths": ("N1",)}
     told = set()
-    for work in ({"moves": 6}, {"hours_by_cranes": (4, 3)}):
+    for work in ({"moves": 6}, {"hours_by_cranes": (4, 3)}, {"hours": 5}, {"hours_by_berth": {"N1": 5}}):
         call = Call(**given, **work)
         assert call_from(particulars_of(call, "A", ())).to_dict() == call.to_dict()
         told |= call.model_fields_set
