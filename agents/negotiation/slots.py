@@ -35,7 +35,7 @@ class Slots(Market):
         """Transfers that a host could make with other tugs than are left for it. Calls with no berth come first."""
         for urgent in (True, False) if +self._ledger.stranded else (False,):
             self._urgent = urgent
-            offers = yield from self.offers()
+            offers = yield from self.offers(round_number=1)  # the first round keeps back calls that are on time
             singles = [quote for quotes in offers.values() for quote in quotes if len(quote.change.give) == 1]
             savings = {q.change.give[0]: -worth(q) - self.terms[q.change.give[0]].transfer for q in singles}
             for call in sorted(savings, key=lambda call: -savings[call])[:TRANSFERS]:

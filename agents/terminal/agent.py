@@ -66,6 +66,9 @@ class TerminalAgent(Agent):
         self.strategy, self.budget, self.seed = strategy, budget, seed
         self.bookings = {call.id: call for call in file.calls}
         self.setting = file.but(calls=())
+        if harbour and behaviour.by_bay:
+            # A foreman holds orders to sail only under a harbour's rules. This one is for nobody.
+            self.setting = self.setting.but(restrictions=(Restriction(start=0, end=file.grid.hours, terminals=()),))
         self.book = (BayBook if behaviour.by_bay else Book)(behaviour, method)
         self._foreman: Foreman | None = None
         #: The book as it would be with no deals. It is `book` itself until the first one.

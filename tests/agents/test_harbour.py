@@ -98,7 +98,7 @@ def test_tugs_that_have_set_out_are_not_withdrawn():
 @pytest.mark.parametrize(
     ("events", "expected"),
     [
-        ([{"kind": "restriction", "known": 4, "end": 7}], {"A": (0, 7), "B": (7, 9)}),  # as A is about to leave
+        ([{"kind": "restriction", "known": 4, "end": 7}], {"A": (0, 7), "B": (8, 10)}),  # as A is about to leave
         ([{"kind": "restriction", "known": 2, "end": 8, "direction": "in"}], {"A": (0, 4), "B": (8, 10)}),
         ([{"kind": "restriction", "known": 2, "end": 8, "min_length": 101}], {"A": (0, 4), "B": (6, 8)}),
         ([{"kind": "restriction", "known": 3.5, "end": 4.5, "every": 3}], {"A": (0, 5), "B": (6, 8)}),
@@ -141,7 +141,7 @@ def test_who_must_speak_of_the_harbour():
 
 @pytest.mark.parametrize("seed", seeds(8))
 def test_random_real_ports_are_carried_out_validly(seed):
-    found = run(random_case(seed, calls=6, hard=False, events=True, spread=12, real=True), seed=seed)
+    found = run(random_case(seed, calls=6, terminals=2 + seed % 2, hard=False, events=True, spread=12, real=True), seed=seed)
     assert sum(account.cost for account in found.negotiation.terminals.values()) == pytest.approx(found.cost)
 
 
