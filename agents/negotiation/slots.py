@@ -1,9 +1,10 @@
 """Deals in tugs. A terminal plans as if the others gave way, they plan around it, and it pays them for that."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from berthwise.agents.hub.steps import Step
-from berthwise.agents.negotiation.deals import Deal, worth
+from berthwise.agents.negotiation.deals import worth
 from berthwise.agents.negotiation.market import Market, Proposal
 from berthwise.agents.negotiation.prospects import prospect
 from berthwise.protocol import messages as m
@@ -16,8 +17,14 @@ ALWAYS: Hours = (0.0, 1e15)
 TURNS = 3
 #: The most spans of time that are tried for one wish.
 SPANS = 6
-#: How many of the offered calls are tried with the tugs of others.
+#: For each terminal, so many calls are tried at other terminals in one call of `transfer`.
 TRANSFERS = 4
+#: The most times that transfers and trades follow one another after a mechanism's rounds.
+SWEEPS = 3
+#: A deal whose loss is under this share of what its first quotes gained gets another round of quotes.
+NEAR_MISS = 1.0
+#: The hours around the tugs that a terminal buys, in which it then gives way in return.
+NEARBY = 16
 
 
 class Slots(Market):
@@ -31,24 +38,43 @@ class Slots(Market):
             if quiet == len(self.terminals):
                 return
 
-    def transfer(self) -> Step[None]:
-        """Transfers that a host could make with other tugs than are left for it. Calls with no berth come first."""
-        for urgent in (True, False) if +self._ledger.stranded else (False,):
-            self._urgent = urgent
-            offers = yield from self.offers(round_number=1)  # the first round keeps back calls that are on time
-            singles = [quote for quotes in offers.values() for quote in quotes if len(quote.change.give) == 1]
-            savings = {q.change.give[0]: -worth(q) - self.terms[q.change.give[0]].transfer for q in singles}
-            for call in sorted(savings, key=lambda call: -savings[call])[:TRANSFERS]:
-                for host in self.hosts(call) if savings[call] > 0 else ():
-                    if host in self.terminals and (yield from self._pursue({call: host}, host)):
-                        break
+    def follow(self, market: Market) -> Step[None]:
+        """After a mechanism's rounds: the deals that it could not see, as its estimates had only the tugs left."""
+        self.terms = dict(market.terms)
+        self.holders = {call: self._ledger.holders[call] for call in self.terms}
+        if +self._ledger.stranded:
+            self._urgent = True
+            yield from self.offers()
+            yield from self._transfer()
+            self._urgent = False
+        for _ in range(SWEEPS):
+            proposed = self._ledger.proposed
+            yield from self._transfer()
+            yield from self.trade()
+            if self._ledger.proposed == proposed:
+                break
+        market._traded |= self._traded
+
+    def _transfer(self) -> Step[None]:
+        """Try the calls whose going saves the most at each of their hosts."""
+        savings = {}
+        for call, holder in self.holders.items():
+            alone: dict[str, m.Quote] = {}
+            asked = holder in (+self._ledger.stranded if self._urgent else self.terminals)
+            if asked and (yield from self._add(alone, holder, m.Change(give=(call,)), (), None)):
+                savings[call] = -worth(alone[holder]) - self.terms[call].transfer
+        for call in sorted(savings, key=lambda call: -savings[call])[: TRANSFERS * len(self.terminals)]:
+            for host in self.hosts(call) if savings[call] > 0 else ():
+                if host in self.terminals and (yield from self._pursue({call: host}, host)):
+                    break
 
     def _pursue(self, proposal: Proposal, first: str) -> Step[bool]:
-        """Try for all that a terminal wishes, and then for each span of it by itself. True if a deal was made."""
+        """Try for each span of what a terminal wishes, and then for all of it. True if a deal was made."""
         wish = yield from self._quotes(proposal, first, ALWAYS)
         if wish is None or self.deal(proposal, wish).worth <= SLACK:
             return False
         spans = _joined((yield from prospect(wish)).overdrawn)
+        spans += [(start, end) for (start, _), (_, end) in pairwise(spans) if len(spans) > 2]
         self.random.shuffle(spans)
         struck = False
         for span in spans[:SPANS] if len(spans) > 1 else ():
@@ -82,15 +108,35 @@ class Slots(Market):
 
     def _strike(self, proposal: Proposal, quotes: dict[str, m.Quote]) -> Step[bool]:
         """Have those that would be short of tugs plan around some quotes, and commit the deal if it still gains."""
-        deal: Deal = self.deal(proposal, quotes)
-        while deal.worth > SLACK:
-            short = [name for name in (yield from prospect(quotes)).short if name not in quotes]
-            if not short:
-                return (yield from self.commit(deal))
-            if not (yield from self._add(quotes, self.random.choice(short), m.Change(), (), None)):
-                break
-            deal = self.deal(proposal, quotes)
-        return False
+        hope = self.deal(proposal, quotes).worth
+        least = -NEAR_MISS * hope
+        if hope <= SLACK:
+            return False
+        clash = standing = yield from prospect(quotes)
+        first = next(iter(quotes))
+        while short := [name for name in standing.short if name not in quotes]:
+            added = yield from self._add(quotes, self.random.choice(short), m.Change(), (), None)
+            if not added or self.deal(proposal, quotes).worth < least:
+                return False
+            standing = yield from prospect(quotes)
+        deal = self.deal(proposal, quotes)
+        if deal.worth <= SLACK and clash.overdrawn:
+            deal = self.deal(proposal, (yield from self._in_return(quotes, first, clash.overdrawn)))
+        return deal.worth > SLACK and (yield from self.commit(deal))
+
+    def _in_return(self, quotes: dict[str, m.Quote], first: str, won: Sequence[Hours]) -> Step[dict[str, m.Quote]]:
+        """New quotes, for which the first terminal keeps the hours that it has won, but gives way in those nearby."""
+
+        def kept(move: m.Manoeuvre) -> bool:
+            nearby = any(start - NEARBY <= move.time < end + NEARBY for start, end in won)
+            return move.time < self._ledger.now - SLACK or not nearby or any(a <= move.time < b for a, b in won)
+
+        own = quotes[first]
+        again = quotes | {first: own.model_copy(update={"manoeuvres": tuple(filter(kept, own.manoeuvres))})}
+        for name in [*list(quotes)[1:], first]:
+            if not (yield from self._add(again, name, quotes[name].change, (), None)):
+                return quotes
+        return again
 
 
 def _joined(spans: Iterable[Hours]) -> list[Hours]:

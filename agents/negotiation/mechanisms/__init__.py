@@ -60,9 +60,7 @@ def hold(mechanism: Mechanism, ledger: Ledger, seed: int) -> Step[None]:
     if trading:
         yield from rescue(ledger, seed)
     if slots:
-        yield from slots.transfer()
-        yield from slots.trade()
-        market._traded |= slots._traded
+        yield from slots.follow(market)
     yield from market.close()
 
 
