@@ -26,6 +26,8 @@ URGENT_WORK = 500
 #: Where tugs are shared: the share that estimates may spend, and that of one plan around other terminals' tugs.
 TOWED_ESTIMATES_SHARE = 0.45
 AROUND_SHARE = 1 / 250
+#: The least work of such a plan. Setting it up takes about that, so a small allowance makes few.
+AROUND_WORK = 60
 
 
 class _Known(NamedTuple):
@@ -202,7 +204,7 @@ class Estimator:
         """The book that the terminal would adopt for these calls, if these tugs were left for it."""
         book = self.book
         share = book.behaviour.bid_share if book.rough else AROUND_SHARE
-        meter = self._meter(self.allowance.work * share, self.left, share)
+        meter = self._meter(max(AROUND_WORK, self.allowance.work * share), self.left, share)
         known = None if book.rough else self._known.get(calls)
         if meter is None and not (known and calls != book.calls.keys()):
             return None

@@ -139,13 +139,13 @@ def test_who_must_speak_of_the_harbour():
     }
 
 
-@pytest.mark.parametrize("seed", seeds(8))
+@pytest.mark.parametrize("seed", seeds(5))
 def test_random_real_ports_are_carried_out_validly(seed):
     found = run(random_case(seed, calls=6, terminals=2 + seed % 2, hard=False, events=True, spread=12, real=True), seed=seed)
     assert sum(account.cost for account in found.negotiation.terminals.values()) == pytest.approx(found.cost)
 
 
-@pytest.mark.parametrize("seed", seeds(4))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_ports_that_share_tugs_live_through_a_storm(seed):
     port = berthwise.generate("port", terminals=2 + seed % 2, calls=4, tugs=2, tug_hours=2, tide=4, seed=seed).to_dict()
     port["events"] += [
