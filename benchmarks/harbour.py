@@ -34,7 +34,8 @@ def shared_tugs(bench: Bench) -> None:
             case = berthwise.generate("port", terminals=terminals, tugs=terminals, tide=4, seed=seed)
             run = bench.run(case, inline=True)
             central = bench.plan(case, work=CENTRAL_WORK * RUN_WORK * terminals).cost
-            assert run.plan.negotiation and (alone := run.plan.negotiation.alone) is not None
+            assert run.plan.negotiation and run.plan.negotiation.alone is not None
+            alone = run.plan.negotiation.alone
             gains.append((alone - run.cost, alone - central))
             shares.append((alone - run.cost) / (alone - central) if alone > central + 1e-6 else 1.0)
             row(name, alone, central, run.cost, f"{shares[-1]:.1%}", round(run.seconds, 1))

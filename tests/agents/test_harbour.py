@@ -74,11 +74,11 @@ def test_too_few_tugs_are_named():
 
 
 def test_a_transfer_counts_on_the_tugs_that_the_giver_releases():
-    """V takes 6 hours at A and 3 at B. That is worth its transfer of 2 only with the tug that A holds for it."""
-    port = two_terminals(call("V", terminal="A", moves=6, costs={"transfer": 2}), tugs={"count": 1, "hours": 2})
-    port["terminals"][1] = terminal("B", cranes=[{"rate": 2}])
+    """A opens at hour 1, and holds the tug for V until 3. B can berth V at 0 only with that tug."""
+    port = two_terminals(call("V", terminal="A", moves=4, costs={"transfer": 0.5}), tugs={"count": 1, "hours": 2})
+    port["terminals"][0] = terminal("A", closures=[{"start": 0, "end": 1}])
     found = run(port)
-    assert (by_call(found)["V"].terminal, stays(found), found.cost) == ("B", {"V": (0, 3)}, 5)
+    assert (by_call(found)["V"].terminal, stays(found), found.cost) == ("B", {"V": (0, 4)}, 4.5)
 
 
 def test_a_terminal_never_hears_whose_the_other_tugs_are():
@@ -141,7 +141,9 @@ def test_who_must_speak_of_the_harbour():
 
 @pytest.mark.parametrize("seed", seeds(5))
 def test_random_real_ports_are_carried_out_validly(seed):
-    found = run(random_case(seed, calls=6, terminals=2 + seed % 2, hard=False, events=True, spread=12, real=True), seed=seed)
+    found = run(
+        random_case(seed, calls=6, terminals=2 + seed % 2, hard=False, events=True, spread=12, real=True), seed=seed
+    )
     assert sum(account.cost for account in found.negotiation.terminals.values()) == pytest.approx(found.cost)
 
 
