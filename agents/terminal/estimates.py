@@ -24,8 +24,8 @@ PLAIN_EFFORT = 10
 #: The least work for an estimate or a plan while a call has no berth, even if the allowance is spent.
 URGENT_WORK = 500
 #: Where tugs are shared: the share that estimates may spend, and that of one plan around other terminals' tugs.
-TOWED_ESTIMATES_SHARE = 0.45
-AROUND_SHARE = 1 / 250
+TOWED_ESTIMATES_SHARE = 0.65
+AROUND_SHARE = 1 / 500
 #: The least work of such a plan. Setting it up takes about that, so a small allowance makes few.
 AROUND_WORK = 60
 
