@@ -66,9 +66,6 @@ class TerminalAgent(Agent):
         self.strategy, self.budget, self.seed = strategy, budget, seed
         self.bookings = {call.id: call for call in file.calls}
         self.setting = file.but(calls=())
-        if harbour and behaviour.by_bay:
-            # A foreman holds orders to sail only under a harbour's rules. This one is for nobody.
-            self.setting = self.setting.but(restrictions=(Restriction(start=0, end=file.grid.hours, terminals=()),))
         self.book = (BayBook if behaviour.by_bay else Book)(behaviour, method)
         self._foreman: Foreman | None = None
         #: The book as it would be with no deals. It is `book` itself until the first one.
@@ -388,7 +385,9 @@ class TerminalAgent(Agent):
         if isinstance(self.book, BayBook) and isinstance(self.alone, BayBook):
             if self.alone is not self.book:
                 self.alone.play(settings.get(True, self.setting), until, self._elsewhere)
-            self._foreman = Foreman(self.book, settings.get(False, self.setting), self._elsewhere, until, self._sailed)
+            self._foreman = Foreman(
+                self.book, settings.get(False, self.setting), self._elsewhere, until, self._sailed, hold=self._harbour
+            )
             yield from self._foreman.lead()
             return
         plan, unserved = self.book.draft.plan, self.book.unserved

@@ -79,9 +79,8 @@ class Foreman:
         log = self.log
         for name in log.berth_due(self.book.case(self.setting), self.book.script):
             position, start = log.berthed[name]
-            order = m.BerthOrder(call=name, terminal=self.terminal.id, position=position, start=start)
-            berth = log.berths[name]
-            yield m.address("vessel", name), order.model_copy(update={"berth": berth}) if berth else order
+            place = {"terminal": self.terminal.id, "berth": log.berths[name], "position": position}
+            yield m.address("vessel", name), m.BerthOrder(call=name, start=start, **place)
         for service in log.services:
             if log.now - SLACK <= service.start < log.now + log.grid.step - SLACK:
                 position = log.positions[self._place_of(service.crane)][-1]

@@ -7,8 +7,18 @@ from berthwise.agents.hub.outcome import settlement
 from berthwise.agents.journal import Entry, Journal
 from berthwise.protocol import messages as m
 from berthwise.protocol.codec import decode
-from berthwise.report.story import amount, deal_in_words, lapse_in_words, listed
+from berthwise.report.story import (
+    amount,
+    cranes_left,
+    deal_in_words,
+    during,
+    lapse_in_words,
+    listed,
+    restricted,
+    tugs_left,
+)
 from berthwise.solver.model.case import Case, when
+from berthwise.solver.model.harbour import Conditions
 from berthwise.solver.model.plan import Lapse
 
 #: Of a message's quotes, the best so many are told.
@@ -61,10 +71,17 @@ class Narrator(Journal):
                 yield "news", f"Crane {recipient} is {state} until {when(self.case, body.end)}."
             case m.Closure():
                 part = f" {body.stretch[0]:g} to {body.stretch[1]:g} m" if body.stretch else ""
-                yield (
-                    "news",
-                    f"{recipient} must close{part} from {when(self.case, body.start)} to {when(self.case, body.end)}.",
-                )
+                yield "news", f"{recipient} must close{part} {self._during(body)}."
+            case m.ShiftChange():
+                yield "news", f"{cranes_left(recipient, body.cranes)} {self._during(body)}."
+            case m.Restriction():
+                rule = Conditions(**body.model_dump(include=set(Conditions.model_fields)))
+                yield "news", f"{restricted(rule)} {self._during(body)}."
+            case m.TugShortage():
+                yield "news", f"{tugs_left(body.count)} {self._during(body)}."
+
+    def _during(self, news: m.Lasting) -> str:
+        return during(self.case, news.start, news.end, news.every)
 
 
 def _quote(quote: m.Quote) -> str:

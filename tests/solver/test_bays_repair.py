@@ -9,6 +9,7 @@ from berthwise.agents.terminal.bay_book import BayBook
 from berthwise.solver.behaviours import behaviour_named
 from berthwise.solver.budget import Budget, Meter
 from berthwise.solver.check import audit
+from berthwise.solver.methods import windows
 from tests.solver.test_bays import compiled_schedules, quay, vessel  # noqa: F401
 from tests.solver.test_check import changed
 from tests.support.build import FAULTS, berthing, case, plan
@@ -115,7 +116,9 @@ def replanned(book, setting, calls, work=3000):
     trial.calls = {call.id: call for call in calls}
     trial.stale = True
     trial.replan(setting, 0.0, {}, meter := Meter(Budget(work=work)), 0)
-    assert meter.work <= work + 100  # CP-SAT looks at its limit only now and then
+    assert (
+        meter.work <= work + windows.WORK + 100
+    )  # CP-SAT always gets one window, and looks at its limit only now and then
     return trial
 
 
