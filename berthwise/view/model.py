@@ -114,6 +114,8 @@ class PortModel(mesa.Model):  # type: ignore[misc]
             raise InputError(
                 "disrupt: takes any event but `add_call`, while the model is running. Reset it, or edit the case."
             )
+        if kind == "restriction" and not self._port.file.harbour:
+            raise InputError("disrupt: only a port with a harbour agent hears of a restriction. Put one in the case.")
         if self._inline is None:
             PortModel.step(self)
         event = {"kind": kind, "known": self._hub.ledger.now, **fields}

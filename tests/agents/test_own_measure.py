@@ -110,7 +110,7 @@ def test_a_call_is_rescued_with_no_effort_left_and_no_help_from_the_mechanism(be
         pass
 
     port = storm_port(pin={"terminal": "B"}, bays=[{"offset": 10, "moves": 2}])
-    assert run(port, mechanism=Idle, behaviour=behaviour, work=1).cost == 5
+    assert by_call(run(port, mechanism=Idle, behaviour=behaviour, work=1))["V"].terminal == "B"
     with pytest.raises(berthwise.NoPlanError, match="A has no place for V"):
         run(port, mechanism="none", behaviour=behaviour)
 

@@ -89,7 +89,7 @@ def until(condition):
 def test_no_process_is_left_behind(tmp_path, sent):
     run = psutil.Popen(command("run", "--work", 10**8), cwd=tmp_path, stderr=subprocess.PIPE, text=True)
     try:
-        until(lambda: len(run.children()) == 4)
+        until(lambda: len(run.children()) == 5)  # three terminals, the vessels and the harbour
         children = run.children()
         run.send_signal(sent)
         assert "Traceback" not in run.communicate(timeout=60)[1]
