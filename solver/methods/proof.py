@@ -21,6 +21,7 @@ from typing import NamedTuple
 from berthwise.solver.budget import Meter
 from berthwise.solver.cpsat.solve import solve
 from berthwise.solver.grid.problem import Job, Problem, Stay
+from berthwise.solver.search.anneal import cool
 from berthwise.solver.search.engine import Engine, Snapshot
 from berthwise.solver.tolerances import reached
 
@@ -29,6 +30,9 @@ STAGES = (10, 18, 30, 60, 120)
 #: A proof looks likely once groups of this many jobs are solved, or at most this share of the jobs is in hard ones.
 YIELDING = 30
 FEW_IN_DOUBT = 0.4
+#: Where a group's answer clashes with its neighbours, the moves for each of them that mend the plan, and their heat.
+MENDING_RUN = 100
+MENDING_HEAT = 0.5
 #: Jobs further apart than this, in order of arrival, are never merged directly.
 NEIGHBOURS = 30
 #: A group may spend this many times its fair share of the budget, as others finish early.
@@ -134,9 +138,20 @@ class _Proof:
         if answer.stays and not reached(self.problem.total(known), found):
             self.engine.load(self.best)
             donor = self.engine.encode([answer.stays.get(j) for j in range(len(self.problem.jobs))])
-            if self.engine.graft(group.jobs, donor):
+            if not self.engine.graft(group.jobs, donor):
+                self._make_room(answer.stays, meter)
+            if self.engine.best_cost <= self.best.cost:
                 self.best = self.engine.best()
                 self.stays = {j: stay for j, stay in enumerate(self.engine.decode(self.best)) if stay}
+
+    def _make_room(self, stays: dict[int, Stay], meter: Meter) -> None:
+        """Leave in the engine a plan that is built round these stays, with the jobs in their way placed anew."""
+        engine = self.engine
+        since = min(stay.start for stay in stays.values())
+        until = max(stay.end for stay in stays.values())
+        apart = {j: stay for j, stay in self.stays.items() if stay.end <= since or until <= stay.start}
+        start = engine.encode([(apart | stays).get(j) for j in range(len(self.problem.jobs))])
+        cool(engine, start, meter.part(work=MENDING_RUN * (len(self.stays) - len(apart))), MENDING_HEAT)
 
 
 class _Hull(NamedTuple):
