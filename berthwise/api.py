@@ -21,7 +21,7 @@ from berthwise.solver.check.rules import Violation, as_carried_out
 from berthwise.solver.errors import InputError, NoPlanError
 from berthwise.solver.grid.problem import Situation
 from berthwise.solver.model import limits
-from berthwise.solver.model.case import Case, hours_from, in_hindsight
+from berthwise.solver.model.case import Case, hours_from, in_hindsight, moment
 from berthwise.solver.model.changes import changes
 from berthwise.solver.model.parts import Call
 from berthwise.solver.model.plan import Plan
@@ -109,7 +109,7 @@ def plan(
             found = found.but(robustness=robustness_of(final, found, seed, meter.stop))
         return found
 
-    found = interruptible(solve, meter.stop, progress or (lambda text: None))
+    found = interruptible(solve, meter.stop, progress or (lambda text: None)).but(start=moment(case, 0))
     if before:
         found = found.but(changes=tuple(changes(before, found)))
     if folder:

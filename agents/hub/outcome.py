@@ -15,7 +15,7 @@ from berthwise.solver.check.rules import as_carried_out
 from berthwise.solver.errors import BerthwiseError, InputError
 from berthwise.solver.model import limits
 from berthwise.solver.model import plan as p
-from berthwise.solver.model.case import Case
+from berthwise.solver.model.case import Case, moment
 from berthwise.solver.model.parts import Terminal
 from berthwise.solver.tolerances import SLACK, total
 
@@ -139,6 +139,7 @@ class History:
                 p.Outsourced(call=move.call, partner=move.target) for move in moves if move.target in partners
             ),
             carried_out=True,
+            start=moment(case or self.file.outline(), 0),
         )
         between = missed({name: statement.ties for name, statement in self.statements.items()})
         costs = {name: total([s.cost, between[name]]) for name, s in self.statements.items()}

@@ -1,6 +1,7 @@
 """The plan: where and when each call berths, and with which cranes."""
 
 from collections.abc import Iterable
+from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import Field
@@ -236,6 +237,8 @@ class Plan(Record):
     """A plan, with its cost and a proven lower bound where a solver made it."""
 
     format: Literal[1] = 1
+    #: The timestamp of its hour 0, if its case has one.
+    start: datetime | None = Field(None, exclude_if=_absent)
     status: Status | None = None
     cost: Number | None = None
     bound: Number | None = None

@@ -121,3 +121,11 @@ def test_a_guarantee_for_a_set_too_large_to_list_holds_under_the_new_rules():
 def test_no_plan_is_explained_in_the_users_terms(keys, vessel, words):
     with pytest.raises(berthwise.NoPlanError, match=r"No valid plan exists(.|\n)*" + words):
         berthwise.plan(case(call("V", **vessel), **keys), work=20_000)
+
+
+def test_a_plan_keeps_its_times_in_a_case_that_starts_a_day_later():
+    monday = berthwise.plan(case(call("V", eta=36), start="2027-03-01T00:00"), work=100)
+    assert monday.to_dict()["start"] == "2027-03-01T00:00:00"
+    tuesday = case(call("V", eta=12), start="2027-03-02T00:00")
+    again = berthwise.plan(tuesday, baseline=monday.to_dict(), now=6, work=100)
+    assert by_call(again)["V"].start == 12 and not again.changes
