@@ -152,7 +152,7 @@ def _with_prices(problem: Problem, prices: Mapping[int, float]) -> Problem:
     jobs = list(problem.jobs)
     for j, price in prices.items():
         jobs[j] = replace(jobs[j], options=(*jobs[j].options, Option(len(problem.quays), Kind.OUTSIDE, fixed=price)))
-    return replace(problem, jobs=tuple(jobs), quays=(*problem.quays, Quay("", NEVER)))
+    return replace(problem, jobs=tuple(jobs), quays=(*problem.quays, Quay("", NEVER, outside=True)))
 
 
 def _disturbed(task: Task, solution: Solution) -> list[int]:
