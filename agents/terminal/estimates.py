@@ -181,8 +181,7 @@ class Estimator:
             return known.bound
         others = self._relevant(calls, others)
         variant = known.variant if known else self.current
-        trial = self.book.copy()
-        trial.calls = {name: call for name, call in (self.candidates | self.book.calls).items() if name in calls}
+        trial = self._trial(calls)
         share = self.book.behaviour.bid_share
         if rough and (meter := self._meter(math.inf if final else self.allowance.work * share, self.left, share)):
             trial.stale = True
@@ -209,8 +208,7 @@ class Estimator:
         if meter is None and not (known and calls != book.calls.keys()):
             return None
         meter = meter or Meter(Budget(work=1))  # enough to put an estimate right
-        trial = book.copy()
-        trial.calls = {name: call for name, call in (self.candidates | book.calls).items() if name in calls}
+        trial = self._trial(calls)
         trial.draft = known.variant.draft() if known else book.draft
         trial.stale = True
         if book.method == "default" and not book.rough:  # CP-SAT would take too long for so many plans
@@ -218,6 +216,12 @@ class Estimator:
         trial.replan(self.setting.but(tugs=tugs), self.now, self._relevant(calls, others), meter, self._next_seed())
         trial.method = book.method
         self._pay(meter)
+        return trial
+
+    def _trial(self, calls: frozenset[str]) -> Book:
+        """A copy of the book that has these calls, and as yet the old plan."""
+        trial = self.book.copy()
+        trial.calls = {name: call for name, call in (self.candidates | self.book.calls).items() if name in calls}
         return trial
 
     def _next_seed(self) -> int:
